@@ -1,0 +1,66 @@
+package config
+
+import (
+	"time"
+
+	"github.com/openbna/bna/internal/wire"
+)
+
+// Attributes are the node's settings. Each is a command of its own.
+type Attributes struct {
+	HostName       string           `oim:"HOSTNAME,HN" help:"This host's name, of up to 17 characters."`
+	Address        wire.NodeAddress `oim:"LOCALIDENTITY" range:"1..65534" help:"This node's address, unique in the network."`
+	NetworkVersion string           `oim:"NETWORKVERSION" help:"A label that every neighbor must share."`
+	SegmentSize    int              `oim:"NETWORKMAXSEGMENTSIZE,NMSS" range:"60..65535" help:"The longest router frame, equal at every node."`
+	Validation     Validation       `oim:"VALIDATE" help:"Which levels admit only the nodes that were listed."`
+
+	GreetingTimeout     time.Duration `oim:"GREETINGTIMEOUT" range:"100ms..1h" help:"How long a station's greetings may take; slow lines get longer."`
+	NeighborBusyTimeout time.Duration `oim:"NEIGHBORBUSYTIMEOUT" range:"100ms..24h" help:"How long a neighbor may be busy before that is reported."`
+
+	MaxHopCount            uint8         `oim:"MAXHOPCOUNT,MAXHC" range:"2..255" help:"A path with this many hops is unusable."`
+	MaxResistance          uint16        `oim:"MAXRESISTANCEFACTOR,MAXRF" range:"2..65535" help:"A path with this much resistance is unusable."`
+	TransitCountLimit      uint8         `oim:"TRANSITCOUNTLIMIT" range:"0..255" help:"Links after which a frame is taken to be looping; 0 is twice MAXHOPCOUNT."`
+	NodeResistance         uint16        `oim:"NODERESISTANCEFACTOR,NODERF" range:"0..65534" help:"What this node adds to a path that passes through it."`
+	NodeUpTimeout          time.Duration `oim:"NODEUPTIMEOUT" range:"0s..10m" help:"The quiet that a starting router waits for before it advertises."`
+	NeighborRestartTimeout time.Duration `oim:"NEIGHBORRESTARTTIMEOUT" range:"0s..10m" help:"How long routes through a restarting neighbor are kept."`
+
+	PortWindowSize         int           `oim:"PORTWINDOWSIZE" range:"1..60" help:"The most segments that a subport may have unacknowledged."`
+	PortSegmentTimeout     time.Duration `oim:"PORTSEGMENTTIMEOUT" range:"10ms..1h" help:"The longest wait for a segment's acknowledgment."`
+	PortRetryLimit         int           `oim:"PORTRETRYLIMIT" range:"1..255" help:"Full timeouts after which a subport is disconnected."`
+	PortResumeReady        int           `oim:"PORTRESUMEREADY" range:"1..100" help:"The percentage of MAXCENSUS below which a full subport is ready again."`
+	PortCompressionAllowed bool          `oim:"PORTCOMPRESSIONALLOWED" help:"Whether dialogs with other hosts may compress."`
+	PortLogInterval        time.Duration `oim:"PORTLOGINTERVAL" range:"0s..168h" help:"How often open subports are accounted for; 0 is only at close."`
+	HostInactiveDisconnect bool          `oim:"HOSTINACTIVEDISCONNECT" help:"Whether an unused dialog with another host's port level is ended."`
+	HostInactiveTimeout    time.Duration `oim:"HOSTINACTIVETIMEOUT" range:"1s..168h" help:"How long such a dialog may be unused."`
+	HostUnreachableTimeout time.Duration `oim:"HOSTUNREACHABLETIMEOUT" range:"0s..168h" help:"How long subports stay BLOCKED before they are deactivated."`
+
+	MaxProgramAgents int `oim:"MAXPROGRAMAGENTS" range:"0..64" help:"The most program agents at once."`
+}
+
+func defaultAttributes(hostName string) Attributes {
+	return Attributes{
+		HostName:               hostName,
+		SegmentSize:            16384,
+		GreetingTimeout:        10 * time.Second,
+		NeighborBusyTimeout:    30 * time.Second,
+		MaxHopCount:            32,
+		MaxResistance:          65535,
+		NodeResistance:         1,
+		NodeUpTimeout:          200 * time.Millisecond,
+		NeighborRestartTimeout: 2 * time.Second,
+		PortWindowSize:         60,
+		PortSegmentTimeout:     30 * time.Second,
+		PortRetryLimit:         5,
+		PortResumeReady:        50,
+		PortCompressionAllowed: true,
+		HostInactiveTimeout:    10 * time.Minute,
+		HostUnreachableTimeout: time.Minute,
+		MaxProgramAgents:       4,
+	}
+}
+
+// Validation says which levels admit only listed nodes. Router implies the
+// other two.
+type Validation struct {
+	Host, Router, Neighbor bool
+}

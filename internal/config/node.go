@@ -1,0 +1,126 @@
+// Package config is a node's configuration as plain data.
+//
+// A command changes a clone, the clone is validated, and only then is it given
+// to the levels, which bring themselves into line with it. So a refused command
+// changes nothing, and an init file can be checked without starting anything.
+// A Node that has been given out is never changed again.
+//
+// An attribute is declared once, as a tagged field. The operator language
+// derives its parsing, HELP, completion and CONFIG from the tags:
+//
+//	oim:"NAME,ALIAS"  the keyword and its other spellings
+//	range:"1..60"     the bounds of a number or a duration
+//	case:"keep"       the value keeps its letter case, as paths and URLs must
+//	secret:"true"     the value is never shown, and keeps its case
+//	help:"…"          one sentence for HELP and the command reference
+//
+// A string type with a Choices method is a keyword from that list, and a slice
+// is a list in parentheses.
+package config
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/openbna/bna/internal/wire"
+)
+
+// Node is the whole configuration. Names that key its maps are in upper case.
+type Node struct {
+	Attributes
+	Watching
+
+	Stations    map[string]Station
+	Profiles    map[string]Profile
+	Ensembles   map[string]Ensemble
+	Connections []Connection
+
+	Hosts       map[wire.NodeAddress]string   // ADD HOST
+	Nodes       map[wire.NodeAddress]struct{} // ADD NODE
+	Resistances map[wire.NodeAddress]uint16   // ADD NEIGHBOR: overrides of link resistance
+	Passwords   map[wire.NodeAddress]Password
+
+	Authorizations map[Agent]Classes
+
+	Users     map[Agent]User
+	Packs     map[string]Pack
+	Terminals map[string]Terminal
+
+	X25Routes   map[string]X25Route   // by address pattern
+	X25Services map[string]X25Service // by address
+}
+
+// New returns the default configuration of the named host.
+func New(hostName string) *Node {
+	return &Node{
+		Attributes:     defaultAttributes(hostName),
+		Watching:       defaultWatching(),
+		Stations:       map[string]Station{},
+		Profiles:       map[string]Profile{},
+		Ensembles:      map[string]Ensemble{},
+		Hosts:          map[wire.NodeAddress]string{},
+		Nodes:          map[wire.NodeAddress]struct{}{},
+		Resistances:    map[wire.NodeAddress]uint16{},
+		Passwords:      map[wire.NodeAddress]Password{},
+		Authorizations: map[Agent]Classes{},
+		Users:          map[Agent]User{},
+		Packs:          map[string]Pack{},
+		Terminals:      map[string]Terminal{},
+		X25Routes:      map[string]X25Route{},
+		X25Services:    map[string]X25Service{},
+	}
+}
+
+// Clone returns a copy that may be changed. Slices inside the maps' values are
+// shared, so they are replaced rather than edited.
+func (n *Node) Clone() *Node {
+	c := *n
+	c.Stations = maps.Clone(n.Stations)
+	c.Profiles = maps.Clone(n.Profiles)
+	c.Ensembles = maps.Clone(n.Ensembles)
+	c.Connections = slices.Clone(n.Connections)
+	c.Hosts = maps.Clone(n.Hosts)
+	c.Nodes = maps.Clone(n.Nodes)
+	c.Resistances = maps.Clone(n.Resistances)
+	c.Passwords = maps.Clone(n.Passwords)
+	c.Authorizations = maps.Clone(n.Authorizations)
+	c.Users = maps.Clone(n.Users)
+	c.Packs = maps.Clone(n.Packs)
+	c.Terminals = maps.Clone(n.Terminals)
+	c.X25Routes = maps.Clone(n.X25Routes)
+	c.X25Services = maps.Clone(n.X25Services)
+	return &c
+}
+
+// Validate reports the first inconsistency among the parts.
+func (n *Node) Validate() error {
+	for _, check := range []func() error{n.validateStations, n.validateHostServices, n.validateX25} {
+		if err := check(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Warnings lists what is valid but probably not what the operator wants.
+func (n *Node) Warnings() []string {
+	return slices.Concat(n.stationWarnings(), n.hostServiceWarnings())
+}
+
+// HostAddress returns the address that ADD HOST gave to a host.
+func (n *Node) HostAddress(name string) (wire.NodeAddress, bool) {
+	name = wire.FoldName(name)
+	for address, host := range n.Hosts {
+		if wire.FoldName(host) == name {
+			return address, true
+		}
+	}
+	return 0, false
+}
+
+// Password is the pair of passwords kept for another node. The station level
+// and the port level use the same pair.
+type Password struct {
+	Send   string `oim:"SEND" secret:"true" help:"The password that this node presents."`
+	Expect string `oim:"EXPECT" secret:"true" help:"The password that the other node must present."`
+}

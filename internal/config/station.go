@@ -1,0 +1,92 @@
+package config
+
+import (
+	"time"
+
+	"github.com/openbna/bna/internal/wire"
+)
+
+// StationType is the kind of a station.
+type StationType string
+
+// The station types.
+const (
+	BDLCDedicated StationType = "BDLCDEDICATED"
+	BDLCSwitched  StationType = "BDLCSWITCHED"
+	GlobalMemory  StationType = "GLOBALMEMORY"
+	X25Link       StationType = "X25LINK"
+	XOT           StationType = "XOT"
+	X25PVC        StationType = "X25PVC"
+	X25SVC        StationType = "X25SVC"
+)
+
+// Choices lists the keywords.
+func (StationType) Choices() []StationType {
+	return []StationType{BDLCDedicated, BDLCSwitched, GlobalMemory, X25Link, XOT, X25PVC, X25SVC}
+}
+
+// Station is one entry of the station list. A zero attribute takes the default
+// for the station's kind of line.
+type Station struct {
+	Name string
+	Type StationType `oim:"TYPE" help:"The kind of station."`
+	Line
+	X25Station
+
+	Efficiency  int  `oim:"EFFICIENCY,EFF" range:"1..100" help:"The percentage of SPEED that carries frames: 95, or 45 when two-way alternate."`
+	SegmentSize int  `oim:"LMSS" range:"60..65535" help:"The longest frame to this neighbor; at least, and by default, NMSS."`
+	AutoInit    bool `oim:"AUTOINIT" help:"Open the station, or await calls on it, without a command."`
+	Monitor     bool `oim:"MONITOR" help:"Log the station's counts at each monitor interval and at close."`
+
+	Modulo        int           `oim:"MODULO" range:"8..128" help:"Link sequence numbering, 8 or 128."`
+	RetryLimit    int           `oim:"RETRYLIMIT" range:"1..255" help:"Unanswered polls after which the link is taken to be down."`
+	ResponseTimer time.Duration `oim:"RESPONSETIMER" range:"10ms..1h" help:"The wait for an acknowledgment; by default it follows SPEED and the round trip."`
+	IdleTimer     time.Duration `oim:"IDLETIMER" range:"10ms..1h" help:"The silence after which the link is polled."`
+}
+
+// NewStation returns a station with default attributes.
+func NewStation(name string) Station { return Station{Name: name, AutoInit: true} }
+
+// Profile is a source of attribute values for ADD STATION.
+type Profile struct {
+	Settings []Setting
+}
+
+// Setting is an attribute's keyword and its value as the operator language
+// writes it.
+type Setting struct {
+	Keyword, Value string
+}
+
+// Direction says how the stations of an ensemble or a connection are used.
+type Direction string
+
+// The directions.
+const (
+	Permanent Direction = "PERMANENT"
+	Incoming  Direction = "INCOMING"
+	Outgoing  Direction = "OUTGOING"
+)
+
+// Choices lists the keywords.
+func (Direction) Choices() []Direction { return []Direction{Permanent, Incoming, Outgoing} }
+
+// Ensemble is a group of stations that commands may name as one.
+type Ensemble struct {
+	Direction Direction `oim:"TYPE" help:"How the stations are used."`
+	Stations  []string  `oim:"STATIONS" help:"The members."`
+}
+
+// Connection says that a neighbor is reached, or admitted, by a station or an
+// ensemble.
+type Connection struct {
+	Direction    Direction
+	Neighbor     wire.NodeAddress
+	By           string // a station or an ensemble
+	CallData     string `oim:"CALLDATA" case:"keep" help:"What to dial: a line address, a telephone number or an X.25 address."`
+	InitQuantity int    `oim:"INITQUANTITY" range:"0..64" help:"How many calls to make at initialization."`
+}
+
+func (n *Node) validateStations() error { return nil }
+
+func (n *Node) stationWarnings() []string { return nil }

@@ -1,0 +1,36 @@
+package config
+
+import "time"
+
+// Watching holds the settings of LOGGING and MONITOR.
+type Watching struct {
+	Logging Logging
+	Monitor Monitor
+}
+
+func defaultWatching() Watching {
+	return Watching{Logging: LoggingStandard, Monitor: Monitor{Interval: time.Minute}}
+}
+
+// Logging selects how much of what is reported enters the log.
+type Logging string
+
+// The four logging options, from least to most.
+const (
+	LoggingOff      Logging = "OFF"
+	LoggingMinimum  Logging = "MINIMUM"
+	LoggingStandard Logging = "STANDARD"
+	LoggingMaximum  Logging = "MAXIMUM"
+)
+
+// Choices lists the keywords.
+func (Logging) Choices() []Logging {
+	return []Logging{LoggingOff, LoggingMinimum, LoggingStandard, LoggingMaximum}
+}
+
+// Monitor controls the periodic and per-frame records of section 8.
+type Monitor struct {
+	Traffic  bool          `oim:"TRAFFIC" help:"Keep the matrix of traffic by origin and destination."`
+	Copy     bool          `oim:"COPY" help:"Log a copy of each router frame, with users' text."`
+	Interval time.Duration `oim:"INTERVAL" range:"1s..168h" help:"How often the matrix and monitored stations' counts are logged."`
+}
