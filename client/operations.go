@@ -1,0 +1,36 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+
+	"github.com/openbna/bna/api"
+)
+
+// Execute runs one command of the operator language.
+func (c *Client) Execute(ctx context.Context, command string) (*api.ExecuteResponse, error) {
+	response, err := api.NewOperationsClient(c.conn).Execute(ctx, &api.ExecuteRequest{Command: command})
+	return response, c.statusError(err)
+}
+
+// Reports yields the node's reports as they happen. It ends after yielding an
+// error, as when ctx is done or the daemon stops.
+func (c *Client) Reports(ctx context.Context) iter.Seq2[*api.Report, error] {
+	return func(yield func(*api.Report, error) bool) {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		stream, err := api.NewOperationsClient(c.conn).Watch(ctx, &api.WatchRequest{})
+		for err == nil {
+			var report *api.Report
+			if report, err = stream.Recv(); err == nil && !yield(report, nil) {
+				return
+			}
+		}
+		if errors.Is(err, io.EOF) {
+			err = &daemonError{ErrNoDaemon, "the daemon has stopped"}
+		}
+		yield(nil, c.statusError(err))
+	}
+}

@@ -1,0 +1,59 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+)
+
+// Any call may fail with one of these. Test for them with errors.Is; the error
+// itself holds the daemon's explanation.
+var (
+	// ErrNoDaemon means that the daemon could not be reached, or went away.
+	ErrNoDaemon = errors.New("no daemon")
+	// ErrInvalid means a syntax error or a bad name or value.
+	ErrInvalid = errors.New("invalid request")
+	// ErrDenied means that the caller lacks the authority. It is fs.ErrPermission.
+	ErrDenied = fs.ErrPermission
+	// ErrLimit means that one of the daemon's stated limits was reached.
+	ErrLimit = errors.New("limit reached")
+	// ErrRefused is any other refusal or failure.
+	ErrRefused = errors.New("refused")
+)
+
+// daemonError reads as the daemon's words and matches a sentinel.
+type daemonError struct {
+	kind error
+	text string
+}
+
+func (e *daemonError) Error() string { return e.text }
+func (e *daemonError) Unwrap() error { return e.kind }
+
+// statusError translates a gRPC status. Other errors, and nil, pass unchanged.
+func (c *Client) statusError(err error) error {
+	s, ok := status.FromError(err)
+	if err == nil || !ok {
+		return err
+	}
+	switch s.Code() {
+	case codes.Canceled:
+		return context.Canceled
+	case codes.DeadlineExceeded:
+		return context.DeadlineExceeded
+	case codes.Unavailable:
+		return fmt.Errorf("%w at %s: %s", ErrNoDaemon, c.place, s.Message())
+	case codes.InvalidArgument:
+		return &daemonError{ErrInvalid, s.Message()}
+	case codes.PermissionDenied, codes.Unauthenticated:
+		return &daemonError{ErrDenied, s.Message()}
+	case codes.ResourceExhausted:
+		return &daemonError{ErrLimit, s.Message()}
+	default:
+		return &daemonError{ErrRefused, s.Message()}
+	}
+}

@@ -1,0 +1,10 @@
+// Command bnactl operates a BNA node and uses its network.
+package main
+
+import (
+	"os"
+
+	"github.com/openbna/bna/internal/ctl"
+)
+
+func main() { os.Exit(ctl.Run()) }

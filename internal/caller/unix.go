@@ -1,0 +1,46 @@
+package caller
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/user"
+	"strconv"
+	"strings"
+
+	"github.com/openbna/bna/internal/wire"
+)
+
+// FromConn identifies the process at the other end of a Unix socket.
+func FromConn(conn *net.UnixConn) (Identity, error) {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return Identity{}, err
+	}
+	var process *Process
+	var readErr error
+	if err := raw.Control(func(fd uintptr) { process, readErr = peerProcess(int(fd)) }); err != nil || readErr != nil {
+		return Identity{}, fmt.Errorf("reading peer credentials: %w", errors.Join(err, readErr))
+	}
+	name := ""
+	if account, err := user.LookupId(strconv.FormatUint(uint64(process.UID), 10)); err == nil {
+		name = account.Username
+	}
+	return Identity{
+		Usercode:   usercodeOf(name, process.UID),
+		Privileged: process.UID == 0 || int(process.UID) == os.Geteuid(),
+		Process:    process,
+	}, nil
+}
+
+// usercodeOf returns an account's usercode. Cutting a long name short could give
+// two accounts one usercode, so an account with no usable name goes by its number,
+// after a colon, which no account's name can hold.
+func usercodeOf(account string, uid uint32) string {
+	usercode := strings.ToUpper(account)
+	if wire.CheckName(usercode) != nil {
+		return fmt.Sprintf("UID:%d", uid)
+	}
+	return usercode
+}
