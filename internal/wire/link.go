@@ -1,0 +1,224 @@
+package wire
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Link addresses. Between nodes the address tells a command from a response.
+// LAPB uses the same two values to name the station that receives a command or
+// sends a response.
+const (
+	LinkAddressCommand  = 0x01
+	LinkAddressResponse = 0x03
+	LinkAddressDCE      = 0x01
+	LinkAddressDTE      = 0x03
+)
+
+// The two ways to number information frames.
+const (
+	Modulo8   = 8
+	Modulo128 = 128
+)
+
+// MaxLinkHeaderSize is the length of the address and a modulo 128 control field.
+const MaxLinkHeaderSize = 3
+
+// LinkKind is a link frame's control byte without its sequence numbers and its
+// poll/final bit.
+type LinkKind uint8
+
+// The link frames.
+const (
+	LinkI     LinkKind = 0x00
+	LinkRR    LinkKind = 0x01
+	LinkRNR   LinkKind = 0x05
+	LinkREJ   LinkKind = 0x09
+	LinkSABM  LinkKind = 0x2F
+	LinkSABME LinkKind = 0x6F
+	LinkDISC  LinkKind = 0x43
+	LinkUA    LinkKind = 0x63
+	LinkDM    LinkKind = 0x0F
+	LinkFRMR  LinkKind = 0x87
+	LinkTEST  LinkKind = 0xE3
+)
+
+const pollFinalBit = 0x10
+
+// Numbered reports whether frames of this kind carry N(R).
+func (k LinkKind) Numbered() bool { return k&3 != 3 }
+
+// String returns the manual's abbreviation.
+func (k LinkKind) String() string {
+	switch k {
+	case LinkI:
+		return "I"
+	case LinkRR:
+		return "RR"
+	case LinkRNR:
+		return "RNR"
+	case LinkREJ:
+		return "REJ"
+	case LinkSABM:
+		return "SABM"
+	case LinkSABME:
+		return "SABME"
+	case LinkDISC:
+		return "DISC"
+	case LinkUA:
+		return "UA"
+	case LinkDM:
+		return "DM"
+	case LinkFRMR:
+		return "FRMR"
+	case LinkTEST:
+		return "TEST"
+	}
+	return fmt.Sprintf("unknown control %02X", uint8(k))
+}
+
+// LinkFrame is a BDLC or LAPB frame without its FCS.
+type LinkFrame struct {
+	Address       uint8
+	Kind          LinkKind
+	PollFinal     bool
+	Send, Receive uint8 // N(S) and N(R)
+	Information   []byte
+}
+
+var errShortLinkFrame = fmt.Errorf("%w: link frame ends before its control field does", ErrMalformed)
+
+// ParseLinkFrame decodes a frame, whose Information then shares its memory. An
+// unknown control field is not an error here, because the answer to it is FRMR.
+func ParseLinkFrame(frame []byte, modulo int) (LinkFrame, error) {
+	if len(frame) < 2 {
+		return LinkFrame{}, errShortLinkFrame
+	}
+	control := frame[1]
+	f := LinkFrame{Address: frame[0], PollFinal: control&pollFinalBit != 0, Information: frame[2:]}
+	switch {
+	case !LinkKind(control).Numbered():
+		f.Kind = LinkKind(control &^ pollFinalBit)
+	case modulo == Modulo128:
+		if len(frame) < MaxLinkHeaderSize {
+			return LinkFrame{}, errShortLinkFrame
+		}
+		f.PollFinal, f.Receive, f.Information = frame[2]&1 != 0, frame[2]>>1, frame[3:]
+		if control&1 == 0 {
+			f.Send = control >> 1
+		} else {
+			f.Kind = LinkKind(control)
+		}
+	default:
+		f.Receive = control >> 5
+		if control&1 == 0 {
+			f.Send = control >> 1 & 7
+		} else {
+			f.Kind = LinkKind(control & 0x0F)
+		}
+	}
+	return f, nil
+}
+
+// AppendHeader appends the address and the control field.
+func (f LinkFrame) AppendHeader(b []byte, modulo int) []byte {
+	control := uint8(f.Kind)
+	if f.Kind == LinkI {
+		control = f.Send << 1
+	}
+	switch {
+	case !f.Kind.Numbered():
+		return append(b, f.Address, control|bitIf(f.PollFinal, pollFinalBit))
+	case modulo == Modulo128:
+		return append(b, f.Address, control, f.Receive<<1|bitIf(f.PollFinal, 1))
+	}
+	return append(b, f.Address, control|bitIf(f.PollFinal, pollFinalBit)|f.Receive<<5)
+}
+
+func bitIf(set bool, bit uint8) uint8 {
+	if set {
+		return bit
+	}
+	return 0
+}
+
+// String describes the header. It never shows an I frame's contents.
+func (f LinkFrame) String() string {
+	text := f.Kind.String()
+	if f.Kind == LinkI {
+		text += fmt.Sprintf(" Ns=%d", f.Send)
+	}
+	if f.Kind.Numbered() {
+		text += fmt.Sprintf(" Nr=%d", f.Receive)
+	}
+	if f.PollFinal {
+		text += " P/F"
+	}
+	switch {
+	case f.Kind == LinkFRMR:
+		if reject, err := ParseFrameReject(f.Information); err == nil {
+			text += ": " + reject.String()
+		}
+	case f.Kind == LinkTEST && len(f.Information) > 0:
+		text += fmt.Sprintf(" %q", DecodeEBCDIC(f.Information))
+	}
+	return text
+}
+
+// RejectCause is the W, X, Y and Z bits of a frame reject.
+type RejectCause uint8
+
+// The causes.
+const (
+	RejectControl     RejectCause = 1 << iota // W: an invalid control field
+	RejectInformation                         // X: information where none is allowed
+	RejectLength                              // Y: too much information
+	RejectSequence                            // Z: an invalid N(R)
+)
+
+// String lists the causes in words.
+func (c RejectCause) String() string {
+	var causes []string
+	for bit, words := range []string{"invalid control field", "information not allowed", "information too long", "invalid N(R)"} {
+		if c>>bit&1 == 1 {
+			causes = append(causes, words)
+		}
+	}
+	if causes == nil {
+		return "no cause given"
+	}
+	return strings.Join(causes, ", ")
+}
+
+// FrameReject is the information field of FRMR: three bytes in modulo 8, and
+// five in modulo 128.
+type FrameReject struct {
+	Control       [2]byte // the rejected control field; one of a single byte is followed by 0
+	Send, Receive uint8   // V(S) and V(R) of the rejecting station
+	Response      bool    // the rejected frame was a response
+	Cause         RejectCause
+}
+
+// Append appends the field.
+func (r FrameReject) Append(b []byte, modulo int) []byte {
+	if modulo == Modulo128 {
+		return append(b, r.Control[0], r.Control[1], r.Send<<1, r.Receive<<1|bitIf(r.Response, 1), byte(r.Cause))
+	}
+	return append(b, r.Control[0], r.Send<<1|bitIf(r.Response, 0x10)|r.Receive<<5, byte(r.Cause))
+}
+
+// ParseFrameReject decodes the field, whose length tells its modulo.
+func ParseFrameReject(b []byte) (FrameReject, error) {
+	switch len(b) {
+	case 3:
+		return FrameReject{[2]byte{b[0]}, b[1] >> 1 & 7, b[1] >> 5, b[1]&0x10 != 0, RejectCause(b[2] & 0x0F)}, nil
+	case 5:
+		return FrameReject{[2]byte{b[0], b[1]}, b[2] >> 1, b[3] >> 1, b[3]&1 != 0, RejectCause(b[4] & 0x0F)}, nil
+	}
+	return FrameReject{}, fmt.Errorf("%w: FRMR has %d bytes of information, not 3 or 5", ErrMalformed, len(b))
+}
+
+// String describes the field.
+func (r FrameReject) String() string {
+	return fmt.Sprintf("%v (control %02X, Vs=%d Vr=%d)", r.Cause, r.Control[0], r.Send, r.Receive)
+}
