@@ -9,6 +9,7 @@ package api
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -83,8 +84,12 @@ func (Phase) EnumDescriptor() ([]byte, []int) {
 }
 
 type ExecuteRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Command       string                 `protobuf:"bytes,1,opt,name=command,proto3" json:"command,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Command string                 `protobuf:"bytes,1,opt,name=command,proto3" json:"command,omitempty"`
+	// The client's working directory, where the command's relative paths start.
+	Directory string `protobuf:"bytes,2,opt,name=directory,proto3" json:"directory,omitempty"`
+	// The local files that NET+ and LOAD name, and those that they name. The daemon opens none itself.
+	Files         []*CommandFile `protobuf:"bytes,3,rep,name=files,proto3" json:"files,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -126,6 +131,74 @@ func (x *ExecuteRequest) GetCommand() string {
 	return ""
 }
 
+func (x *ExecuteRequest) GetDirectory() string {
+	if x != nil {
+		return x.Directory
+	}
+	return ""
+}
+
+func (x *ExecuteRequest) GetFiles() []*CommandFile {
+	if x != nil {
+		return x.Files
+	}
+	return nil
+}
+
+// CommandFile is a file of commands, in any encoding that an init file may have.
+type CommandFile struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As the command gives it. A relative name inside a file is joined to the folder in that file's name.
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Content       []byte `protobuf:"bytes,2,opt,name=content,proto3" json:"content,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommandFile) Reset() {
+	*x = CommandFile{}
+	mi := &file_bna_v1_operations_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommandFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommandFile) ProtoMessage() {}
+
+func (x *CommandFile) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommandFile.ProtoReflect.Descriptor instead.
+func (*CommandFile) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *CommandFile) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *CommandFile) GetContent() []byte {
+	if x != nil {
+		return x.Content
+	}
+	return nil
+}
+
 // ExecuteResponse holds the one typed result of a command.
 type ExecuteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -147,6 +220,13 @@ type ExecuteResponse struct {
 	//	*ExecuteResponse_Tasks
 	//	*ExecuteResponse_Jobs
 	//	*ExecuteResponse_Calls
+	//	*ExecuteResponse_Attributes
+	//	*ExecuteResponse_Config
+	//	*ExecuteResponse_Log
+	//	*ExecuteResponse_Help
+	//	*ExecuteResponse_Versions
+	//	*ExecuteResponse_Clock
+	//	*ExecuteResponse_Responses
 	Result        isExecuteResponse_Result `protobuf_oneof:"result"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -154,7 +234,7 @@ type ExecuteResponse struct {
 
 func (x *ExecuteResponse) Reset() {
 	*x = ExecuteResponse{}
-	mi := &file_bna_v1_operations_proto_msgTypes[1]
+	mi := &file_bna_v1_operations_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -166,7 +246,7 @@ func (x *ExecuteResponse) String() string {
 func (*ExecuteResponse) ProtoMessage() {}
 
 func (x *ExecuteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_operations_proto_msgTypes[1]
+	mi := &file_bna_v1_operations_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -179,7 +259,7 @@ func (x *ExecuteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExecuteResponse.ProtoReflect.Descriptor instead.
 func (*ExecuteResponse) Descriptor() ([]byte, []int) {
-	return file_bna_v1_operations_proto_rawDescGZIP(), []int{1}
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *ExecuteResponse) GetFrom() string {
@@ -322,6 +402,69 @@ func (x *ExecuteResponse) GetCalls() *CallList {
 	return nil
 }
 
+func (x *ExecuteResponse) GetAttributes() *AttributeList {
+	if x != nil {
+		if x, ok := x.Result.(*ExecuteResponse_Attributes); ok {
+			return x.Attributes
+		}
+	}
+	return nil
+}
+
+func (x *ExecuteResponse) GetConfig() *InitFile {
+	if x != nil {
+		if x, ok := x.Result.(*ExecuteResponse_Config); ok {
+			return x.Config
+		}
+	}
+	return nil
+}
+
+func (x *ExecuteResponse) GetLog() *ReportList {
+	if x != nil {
+		if x, ok := x.Result.(*ExecuteResponse_Log); ok {
+			return x.Log
+		}
+	}
+	return nil
+}
+
+func (x *ExecuteResponse) GetHelp() *CommandList {
+	if x != nil {
+		if x, ok := x.Result.(*ExecuteResponse_Help); ok {
+			return x.Help
+		}
+	}
+	return nil
+}
+
+func (x *ExecuteResponse) GetVersions() *Versions {
+	if x != nil {
+		if x, ok := x.Result.(*ExecuteResponse_Versions); ok {
+			return x.Versions
+		}
+	}
+	return nil
+}
+
+func (x *ExecuteResponse) GetClock() *Clock {
+	if x != nil {
+		if x, ok := x.Result.(*ExecuteResponse_Clock); ok {
+			return x.Clock
+		}
+	}
+	return nil
+}
+
+func (x *ExecuteResponse) GetResponses() *ResponseList {
+	if x != nil {
+		if x, ok := x.Result.(*ExecuteResponse_Responses); ok {
+			return x.Responses
+		}
+	}
+	return nil
+}
+
 type isExecuteResponse_Result interface {
 	isExecuteResponse_Result()
 }
@@ -382,6 +525,34 @@ type ExecuteResponse_Calls struct {
 	Calls *CallList `protobuf:"bytes,15,opt,name=calls,proto3,oneof"`
 }
 
+type ExecuteResponse_Attributes struct {
+	Attributes *AttributeList `protobuf:"bytes,16,opt,name=attributes,proto3,oneof"`
+}
+
+type ExecuteResponse_Config struct {
+	Config *InitFile `protobuf:"bytes,17,opt,name=config,proto3,oneof"`
+}
+
+type ExecuteResponse_Log struct {
+	Log *ReportList `protobuf:"bytes,18,opt,name=log,proto3,oneof"`
+}
+
+type ExecuteResponse_Help struct {
+	Help *CommandList `protobuf:"bytes,19,opt,name=help,proto3,oneof"`
+}
+
+type ExecuteResponse_Versions struct {
+	Versions *Versions `protobuf:"bytes,20,opt,name=versions,proto3,oneof"`
+}
+
+type ExecuteResponse_Clock struct {
+	Clock *Clock `protobuf:"bytes,21,opt,name=clock,proto3,oneof"`
+}
+
+type ExecuteResponse_Responses struct {
+	Responses *ResponseList `protobuf:"bytes,22,opt,name=responses,proto3,oneof"`
+}
+
 func (*ExecuteResponse_Done) isExecuteResponse_Result() {}
 
 func (*ExecuteResponse_Net) isExecuteResponse_Result() {}
@@ -410,6 +581,20 @@ func (*ExecuteResponse_Jobs) isExecuteResponse_Result() {}
 
 func (*ExecuteResponse_Calls) isExecuteResponse_Result() {}
 
+func (*ExecuteResponse_Attributes) isExecuteResponse_Result() {}
+
+func (*ExecuteResponse_Config) isExecuteResponse_Result() {}
+
+func (*ExecuteResponse_Log) isExecuteResponse_Result() {}
+
+func (*ExecuteResponse_Help) isExecuteResponse_Result() {}
+
+func (*ExecuteResponse_Versions) isExecuteResponse_Result() {}
+
+func (*ExecuteResponse_Clock) isExecuteResponse_Result() {}
+
+func (*ExecuteResponse_Responses) isExecuteResponse_Result() {}
+
 // Done answers a command that has nothing to list.
 type Done struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -421,7 +606,7 @@ type Done struct {
 
 func (x *Done) Reset() {
 	*x = Done{}
-	mi := &file_bna_v1_operations_proto_msgTypes[2]
+	mi := &file_bna_v1_operations_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -433,7 +618,7 @@ func (x *Done) String() string {
 func (*Done) ProtoMessage() {}
 
 func (x *Done) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_operations_proto_msgTypes[2]
+	mi := &file_bna_v1_operations_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -446,7 +631,7 @@ func (x *Done) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Done.ProtoReflect.Descriptor instead.
 func (*Done) Descriptor() ([]byte, []int) {
-	return file_bna_v1_operations_proto_rawDescGZIP(), []int{2}
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Done) GetMessage() string {
@@ -475,7 +660,7 @@ type Net struct {
 
 func (x *Net) Reset() {
 	*x = Net{}
-	mi := &file_bna_v1_operations_proto_msgTypes[3]
+	mi := &file_bna_v1_operations_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -487,7 +672,7 @@ func (x *Net) String() string {
 func (*Net) ProtoMessage() {}
 
 func (x *Net) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_operations_proto_msgTypes[3]
+	mi := &file_bna_v1_operations_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -500,7 +685,7 @@ func (x *Net) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Net.ProtoReflect.Descriptor instead.
 func (*Net) Descriptor() ([]byte, []int) {
-	return file_bna_v1_operations_proto_rawDescGZIP(), []int{3}
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Net) GetPhase() Phase {
@@ -524,15 +709,590 @@ func (x *Net) GetNode() uint32 {
 	return 0
 }
 
-type WatchRequest struct {
+// AttributeList answers an attribute's name, or a command such as AUTHORIZE given alone.
+type AttributeList struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Attributes    []*AttributeValue      `protobuf:"bytes,1,rep,name=attributes,proto3" json:"attributes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AttributeList) Reset() {
+	*x = AttributeList{}
+	mi := &file_bna_v1_operations_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AttributeList) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AttributeList) ProtoMessage() {}
+
+func (x *AttributeList) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AttributeList.ProtoReflect.Descriptor instead.
+func (*AttributeList) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *AttributeList) GetAttributes() []*AttributeValue {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
+// AttributeValue is a setting of the node.
+type AttributeValue struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Value         string                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AttributeValue) Reset() {
+	*x = AttributeValue{}
+	mi := &file_bna_v1_operations_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AttributeValue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AttributeValue) ProtoMessage() {}
+
+func (x *AttributeValue) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AttributeValue.ProtoReflect.Descriptor instead.
+func (*AttributeValue) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *AttributeValue) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *AttributeValue) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
+// InitFile answers CONFIG.
+type InitFile struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Text          string                 `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InitFile) Reset() {
+	*x = InitFile{}
+	mi := &file_bna_v1_operations_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InitFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InitFile) ProtoMessage() {}
+
+func (x *InitFile) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InitFile.ProtoReflect.Descriptor instead.
+func (*InitFile) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *InitFile) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+// ReportList answers LOG, oldest first.
+type ReportList struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Reports       []*Report              `protobuf:"bytes,1,rep,name=reports,proto3" json:"reports,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportList) Reset() {
+	*x = ReportList{}
+	mi := &file_bna_v1_operations_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportList) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportList) ProtoMessage() {}
+
+func (x *ReportList) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportList.ProtoReflect.Descriptor instead.
+func (*ReportList) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ReportList) GetReports() []*Report {
+	if x != nil {
+		return x.Reports
+	}
+	return nil
+}
+
+// CommandList answers HELP.
+type CommandList struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Commands      []*CommandHelp         `protobuf:"bytes,1,rep,name=commands,proto3" json:"commands,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommandList) Reset() {
+	*x = CommandList{}
+	mi := &file_bna_v1_operations_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommandList) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommandList) ProtoMessage() {}
+
+func (x *CommandList) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommandList.ProtoReflect.Descriptor instead.
+func (*CommandList) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *CommandList) GetCommands() []*CommandHelp {
+	if x != nil {
+		return x.Commands
+	}
+	return nil
+}
+
+// CommandHelp describes a command.
+type CommandHelp struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Aliases []string               `protobuf:"bytes,2,rep,name=aliases,proto3" json:"aliases,omitempty"`
+	Usage   string                 `protobuf:"bytes,3,opt,name=usage,proto3" json:"usage,omitempty"`
+	Class   string                 `protobuf:"bytes,4,opt,name=class,proto3" json:"class,omitempty"`
+	Phases  []Phase                `protobuf:"varint,5,rep,packed,name=phases,proto3,enum=bna.v1.Phase" json:"phases,omitempty"`
+	Help    string                 `protobuf:"bytes,6,opt,name=help,proto3" json:"help,omitempty"`
+	// Given only when HELP names one command.
+	Attributes    []*AttributeHelp `protobuf:"bytes,7,rep,name=attributes,proto3" json:"attributes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommandHelp) Reset() {
+	*x = CommandHelp{}
+	mi := &file_bna_v1_operations_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommandHelp) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommandHelp) ProtoMessage() {}
+
+func (x *CommandHelp) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommandHelp.ProtoReflect.Descriptor instead.
+func (*CommandHelp) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *CommandHelp) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *CommandHelp) GetAliases() []string {
+	if x != nil {
+		return x.Aliases
+	}
+	return nil
+}
+
+func (x *CommandHelp) GetUsage() string {
+	if x != nil {
+		return x.Usage
+	}
+	return ""
+}
+
+func (x *CommandHelp) GetClass() string {
+	if x != nil {
+		return x.Class
+	}
+	return ""
+}
+
+func (x *CommandHelp) GetPhases() []Phase {
+	if x != nil {
+		return x.Phases
+	}
+	return nil
+}
+
+func (x *CommandHelp) GetHelp() string {
+	if x != nil {
+		return x.Help
+	}
+	return ""
+}
+
+func (x *CommandHelp) GetAttributes() []*AttributeHelp {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
+// AttributeHelp describes an attribute of a command.
+type AttributeHelp struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Aliases       []string               `protobuf:"bytes,2,rep,name=aliases,proto3" json:"aliases,omitempty"`
+	Values        string                 `protobuf:"bytes,3,opt,name=values,proto3" json:"values,omitempty"`
+	Default       string                 `protobuf:"bytes,4,opt,name=default,proto3" json:"default,omitempty"`
+	Help          string                 `protobuf:"bytes,5,opt,name=help,proto3" json:"help,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AttributeHelp) Reset() {
+	*x = AttributeHelp{}
+	mi := &file_bna_v1_operations_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AttributeHelp) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AttributeHelp) ProtoMessage() {}
+
+func (x *AttributeHelp) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AttributeHelp.ProtoReflect.Descriptor instead.
+func (*AttributeHelp) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *AttributeHelp) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *AttributeHelp) GetAliases() []string {
+	if x != nil {
+		return x.Aliases
+	}
+	return nil
+}
+
+func (x *AttributeHelp) GetValues() string {
+	if x != nil {
+		return x.Values
+	}
+	return ""
+}
+
+func (x *AttributeHelp) GetDefault() string {
+	if x != nil {
+		return x.Default
+	}
+	return ""
+}
+
+func (x *AttributeHelp) GetHelp() string {
+	if x != nil {
+		return x.Help
+	}
+	return ""
+}
+
+// Versions answers VERSION.
+type Versions struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Daemon string                 `protobuf:"bytes,1,opt,name=daemon,proto3" json:"daemon,omitempty"`
+	// The protocol that the station level, the router and the port level speak.
+	Protocol       uint32 `protobuf:"varint,2,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	NetworkVersion string `protobuf:"bytes,3,opt,name=network_version,json=networkVersion,proto3" json:"network_version,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *Versions) Reset() {
+	*x = Versions{}
+	mi := &file_bna_v1_operations_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Versions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Versions) ProtoMessage() {}
+
+func (x *Versions) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Versions.ProtoReflect.Descriptor instead.
+func (*Versions) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Versions) GetDaemon() string {
+	if x != nil {
+		return x.Daemon
+	}
+	return ""
+}
+
+func (x *Versions) GetProtocol() uint32 {
+	if x != nil {
+		return x.Protocol
+	}
+	return 0
+}
+
+func (x *Versions) GetNetworkVersion() string {
+	if x != nil {
+		return x.NetworkVersion
+	}
+	return ""
+}
+
+// Clock answers WT.
+type Clock struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Time  *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	// The host's time zone: its abbreviation, and its seconds east of UTC.
+	Zone          string `protobuf:"bytes,2,opt,name=zone,proto3" json:"zone,omitempty"`
+	ZoneOffset    int32  `protobuf:"varint,3,opt,name=zone_offset,json=zoneOffset,proto3" json:"zone_offset,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Clock) Reset() {
+	*x = Clock{}
+	mi := &file_bna_v1_operations_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Clock) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Clock) ProtoMessage() {}
+
+func (x *Clock) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Clock.ProtoReflect.Descriptor instead.
+func (*Clock) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Clock) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Clock) GetZone() string {
+	if x != nil {
+		return x.Zone
+	}
+	return ""
+}
+
+func (x *Clock) GetZoneOffset() int32 {
+	if x != nil {
+		return x.ZoneOffset
+	}
+	return 0
+}
+
+// ResponseList answers commands that have more than one thing to say, in their order.
+type ResponseList struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Responses     []*ExecuteResponse     `protobuf:"bytes,1,rep,name=responses,proto3" json:"responses,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResponseList) Reset() {
+	*x = ResponseList{}
+	mi := &file_bna_v1_operations_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResponseList) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResponseList) ProtoMessage() {}
+
+func (x *ResponseList) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResponseList.ProtoReflect.Descriptor instead.
+func (*ResponseList) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *ResponseList) GetResponses() []*ExecuteResponse {
+	if x != nil {
+		return x.Responses
+	}
+	return nil
+}
+
+type WatchRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Leave out the kinds of report that REPORTS has turned off.
+	Console       bool `protobuf:"varint,1,opt,name=console,proto3" json:"console,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_bna_v1_operations_proto_msgTypes[4]
+	mi := &file_bna_v1_operations_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -544,7 +1304,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_operations_proto_msgTypes[4]
+	mi := &file_bna_v1_operations_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -557,16 +1317,126 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_bna_v1_operations_proto_rawDescGZIP(), []int{4}
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *WatchRequest) GetConsole() bool {
+	if x != nil {
+		return x.Console
+	}
+	return false
+}
+
+type CompleteRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What stands before the cursor.
+	Text          string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CompleteRequest) Reset() {
+	*x = CompleteRequest{}
+	mi := &file_bna_v1_operations_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CompleteRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CompleteRequest) ProtoMessage() {}
+
+func (x *CompleteRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CompleteRequest.ProtoReflect.Descriptor instead.
+func (*CompleteRequest) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *CompleteRequest) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+type CompleteResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The unfinished word at the end of the text, which any of the words may replace.
+	Prefix        string   `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	Words         []string `protobuf:"bytes,2,rep,name=words,proto3" json:"words,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CompleteResponse) Reset() {
+	*x = CompleteResponse{}
+	mi := &file_bna_v1_operations_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CompleteResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CompleteResponse) ProtoMessage() {}
+
+func (x *CompleteResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_operations_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CompleteResponse.ProtoReflect.Descriptor instead.
+func (*CompleteResponse) Descriptor() ([]byte, []int) {
+	return file_bna_v1_operations_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *CompleteResponse) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+func (x *CompleteResponse) GetWords() []string {
+	if x != nil {
+		return x.Words
+	}
+	return nil
 }
 
 var File_bna_v1_operations_proto protoreflect.FileDescriptor
 
 const file_bna_v1_operations_proto_rawDesc = "" +
 	"\n" +
-	"\x17bna/v1/operations.proto\x12\x06bna.v1\x1a\x16bna/v1/portlevel.proto\x1a\x13bna/v1/report.proto\x1a\x13bna/v1/router.proto\x1a\x14bna/v1/station.proto\x1a\x12bna/v1/tasks.proto\x1a\x10bna/v1/x25.proto\"*\n" +
+	"\x17bna/v1/operations.proto\x12\x06bna.v1\x1a\x16bna/v1/portlevel.proto\x1a\x13bna/v1/report.proto\x1a\x13bna/v1/router.proto\x1a\x14bna/v1/station.proto\x1a\x12bna/v1/tasks.proto\x1a\x10bna/v1/x25.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"s\n" +
 	"\x0eExecuteRequest\x12\x18\n" +
-	"\acommand\x18\x01 \x01(\tR\acommand\"\x9f\x05\n" +
+	"\acommand\x18\x01 \x01(\tR\acommand\x12\x1c\n" +
+	"\tdirectory\x18\x02 \x01(\tR\tdirectory\x12)\n" +
+	"\x05files\x18\x03 \x03(\v2\x13.bna.v1.CommandFileR\x05files\";\n" +
+	"\vCommandFile\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
+	"\acontent\x18\x02 \x01(\fR\acontent\"\xe4\a\n" +
 	"\x0fExecuteResponse\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\"\n" +
 	"\x04done\x18\x02 \x01(\v2\f.bna.v1.DoneH\x00R\x04done\x12\x1f\n" +
@@ -585,7 +1455,16 @@ const file_bna_v1_operations_proto_rawDesc = "" +
 	"candidates\x12(\n" +
 	"\x05tasks\x18\r \x01(\v2\x10.bna.v1.TaskListH\x00R\x05tasks\x12%\n" +
 	"\x04jobs\x18\x0e \x01(\v2\x0f.bna.v1.JobListH\x00R\x04jobs\x12(\n" +
-	"\x05calls\x18\x0f \x01(\v2\x10.bna.v1.CallListH\x00R\x05callsB\b\n" +
+	"\x05calls\x18\x0f \x01(\v2\x10.bna.v1.CallListH\x00R\x05calls\x127\n" +
+	"\n" +
+	"attributes\x18\x10 \x01(\v2\x15.bna.v1.AttributeListH\x00R\n" +
+	"attributes\x12*\n" +
+	"\x06config\x18\x11 \x01(\v2\x10.bna.v1.InitFileH\x00R\x06config\x12&\n" +
+	"\x03log\x18\x12 \x01(\v2\x12.bna.v1.ReportListH\x00R\x03log\x12)\n" +
+	"\x04help\x18\x13 \x01(\v2\x13.bna.v1.CommandListH\x00R\x04help\x12.\n" +
+	"\bversions\x18\x14 \x01(\v2\x10.bna.v1.VersionsH\x00R\bversions\x12%\n" +
+	"\x05clock\x18\x15 \x01(\v2\r.bna.v1.ClockH\x00R\x05clock\x124\n" +
+	"\tresponses\x18\x16 \x01(\v2\x14.bna.v1.ResponseListH\x00R\tresponsesB\b\n" +
 	"\x06result\"<\n" +
 	"\x04Done\x12\x18\n" +
 	"\amessage\x18\x01 \x01(\tR\amessage\x12\x1a\n" +
@@ -593,19 +1472,67 @@ const file_bna_v1_operations_proto_rawDesc = "" +
 	"\x03Net\x12#\n" +
 	"\x05phase\x18\x01 \x01(\x0e2\r.bna.v1.PhaseR\x05phase\x12\x12\n" +
 	"\x04host\x18\x02 \x01(\tR\x04host\x12\x12\n" +
-	"\x04node\x18\x03 \x01(\rR\x04node\"\x0e\n" +
-	"\fWatchRequest*\x8f\x01\n" +
+	"\x04node\x18\x03 \x01(\rR\x04node\"G\n" +
+	"\rAttributeList\x126\n" +
+	"\n" +
+	"attributes\x18\x01 \x03(\v2\x16.bna.v1.AttributeValueR\n" +
+	"attributes\":\n" +
+	"\x0eAttributeValue\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\"\x1e\n" +
+	"\bInitFile\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\"6\n" +
+	"\n" +
+	"ReportList\x12(\n" +
+	"\areports\x18\x01 \x03(\v2\x0e.bna.v1.ReportR\areports\">\n" +
+	"\vCommandList\x12/\n" +
+	"\bcommands\x18\x01 \x03(\v2\x13.bna.v1.CommandHelpR\bcommands\"\xd9\x01\n" +
+	"\vCommandHelp\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
+	"\aaliases\x18\x02 \x03(\tR\aaliases\x12\x14\n" +
+	"\x05usage\x18\x03 \x01(\tR\x05usage\x12\x14\n" +
+	"\x05class\x18\x04 \x01(\tR\x05class\x12%\n" +
+	"\x06phases\x18\x05 \x03(\x0e2\r.bna.v1.PhaseR\x06phases\x12\x12\n" +
+	"\x04help\x18\x06 \x01(\tR\x04help\x125\n" +
+	"\n" +
+	"attributes\x18\a \x03(\v2\x15.bna.v1.AttributeHelpR\n" +
+	"attributes\"\x83\x01\n" +
+	"\rAttributeHelp\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
+	"\aaliases\x18\x02 \x03(\tR\aaliases\x12\x16\n" +
+	"\x06values\x18\x03 \x01(\tR\x06values\x12\x18\n" +
+	"\adefault\x18\x04 \x01(\tR\adefault\x12\x12\n" +
+	"\x04help\x18\x05 \x01(\tR\x04help\"g\n" +
+	"\bVersions\x12\x16\n" +
+	"\x06daemon\x18\x01 \x01(\tR\x06daemon\x12\x1a\n" +
+	"\bprotocol\x18\x02 \x01(\rR\bprotocol\x12'\n" +
+	"\x0fnetwork_version\x18\x03 \x01(\tR\x0enetworkVersion\"l\n" +
+	"\x05Clock\x12.\n" +
+	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x12\n" +
+	"\x04zone\x18\x02 \x01(\tR\x04zone\x12\x1f\n" +
+	"\vzone_offset\x18\x03 \x01(\x05R\n" +
+	"zoneOffset\"E\n" +
+	"\fResponseList\x125\n" +
+	"\tresponses\x18\x01 \x03(\v2\x17.bna.v1.ExecuteResponseR\tresponses\"(\n" +
+	"\fWatchRequest\x12\x18\n" +
+	"\aconsole\x18\x01 \x01(\bR\aconsole\"%\n" +
+	"\x0fCompleteRequest\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\"@\n" +
+	"\x10CompleteResponse\x12\x16\n" +
+	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12\x14\n" +
+	"\x05words\x18\x02 \x03(\tR\x05words*\x8f\x01\n" +
 	"\x05Phase\x12\x15\n" +
 	"\x11PHASE_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0ePHASE_ISOLATED\x10\x01\x12\x15\n" +
 	"\x11PHASE_CONFIGURING\x10\x02\x12\x16\n" +
 	"\x12PHASE_INITIALIZING\x10\x03\x12\x13\n" +
 	"\x0fPHASE_OPERATING\x10\x04\x12\x17\n" +
-	"\x13PHASE_SHUTTING_DOWN\x10\x052y\n" +
+	"\x13PHASE_SHUTTING_DOWN\x10\x052\xb8\x01\n" +
 	"\n" +
 	"Operations\x12:\n" +
 	"\aExecute\x12\x16.bna.v1.ExecuteRequest\x1a\x17.bna.v1.ExecuteResponse\x12/\n" +
-	"\x05Watch\x12\x14.bna.v1.WatchRequest\x1a\x0e.bna.v1.Report0\x01B\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
+	"\x05Watch\x12\x14.bna.v1.WatchRequest\x1a\x0e.bna.v1.Report0\x01\x12=\n" +
+	"\bComplete\x12\x17.bna.v1.CompleteRequest\x1a\x18.bna.v1.CompleteResponseB\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
 
 var (
 	file_bna_v1_operations_proto_rawDescOnce sync.Once
@@ -620,53 +1547,84 @@ func file_bna_v1_operations_proto_rawDescGZIP() []byte {
 }
 
 var file_bna_v1_operations_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_bna_v1_operations_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_bna_v1_operations_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_bna_v1_operations_proto_goTypes = []any{
-	(Phase)(0),              // 0: bna.v1.Phase
-	(*ExecuteRequest)(nil),  // 1: bna.v1.ExecuteRequest
-	(*ExecuteResponse)(nil), // 2: bna.v1.ExecuteResponse
-	(*Done)(nil),            // 3: bna.v1.Done
-	(*Net)(nil),             // 4: bna.v1.Net
-	(*WatchRequest)(nil),    // 5: bna.v1.WatchRequest
-	(*StationList)(nil),     // 6: bna.v1.StationList
-	(*TestResult)(nil),      // 7: bna.v1.TestResult
-	(*RouteList)(nil),       // 8: bna.v1.RouteList
-	(*NeighborList)(nil),    // 9: bna.v1.NeighborList
-	(*Trace)(nil),           // 10: bna.v1.Trace
-	(*TrafficMatrix)(nil),   // 11: bna.v1.TrafficMatrix
-	(*HostList)(nil),        // 12: bna.v1.HostList
-	(*SubportList)(nil),     // 13: bna.v1.SubportList
-	(*CandidateList)(nil),   // 14: bna.v1.CandidateList
-	(*TaskList)(nil),        // 15: bna.v1.TaskList
-	(*JobList)(nil),         // 16: bna.v1.JobList
-	(*CallList)(nil),        // 17: bna.v1.CallList
-	(*Report)(nil),          // 18: bna.v1.Report
+	(Phase)(0),                    // 0: bna.v1.Phase
+	(*ExecuteRequest)(nil),        // 1: bna.v1.ExecuteRequest
+	(*CommandFile)(nil),           // 2: bna.v1.CommandFile
+	(*ExecuteResponse)(nil),       // 3: bna.v1.ExecuteResponse
+	(*Done)(nil),                  // 4: bna.v1.Done
+	(*Net)(nil),                   // 5: bna.v1.Net
+	(*AttributeList)(nil),         // 6: bna.v1.AttributeList
+	(*AttributeValue)(nil),        // 7: bna.v1.AttributeValue
+	(*InitFile)(nil),              // 8: bna.v1.InitFile
+	(*ReportList)(nil),            // 9: bna.v1.ReportList
+	(*CommandList)(nil),           // 10: bna.v1.CommandList
+	(*CommandHelp)(nil),           // 11: bna.v1.CommandHelp
+	(*AttributeHelp)(nil),         // 12: bna.v1.AttributeHelp
+	(*Versions)(nil),              // 13: bna.v1.Versions
+	(*Clock)(nil),                 // 14: bna.v1.Clock
+	(*ResponseList)(nil),          // 15: bna.v1.ResponseList
+	(*WatchRequest)(nil),          // 16: bna.v1.WatchRequest
+	(*CompleteRequest)(nil),       // 17: bna.v1.CompleteRequest
+	(*CompleteResponse)(nil),      // 18: bna.v1.CompleteResponse
+	(*StationList)(nil),           // 19: bna.v1.StationList
+	(*TestResult)(nil),            // 20: bna.v1.TestResult
+	(*RouteList)(nil),             // 21: bna.v1.RouteList
+	(*NeighborList)(nil),          // 22: bna.v1.NeighborList
+	(*Trace)(nil),                 // 23: bna.v1.Trace
+	(*TrafficMatrix)(nil),         // 24: bna.v1.TrafficMatrix
+	(*HostList)(nil),              // 25: bna.v1.HostList
+	(*SubportList)(nil),           // 26: bna.v1.SubportList
+	(*CandidateList)(nil),         // 27: bna.v1.CandidateList
+	(*TaskList)(nil),              // 28: bna.v1.TaskList
+	(*JobList)(nil),               // 29: bna.v1.JobList
+	(*CallList)(nil),              // 30: bna.v1.CallList
+	(*Report)(nil),                // 31: bna.v1.Report
+	(*timestamppb.Timestamp)(nil), // 32: google.protobuf.Timestamp
 }
 var file_bna_v1_operations_proto_depIdxs = []int32{
-	3,  // 0: bna.v1.ExecuteResponse.done:type_name -> bna.v1.Done
-	4,  // 1: bna.v1.ExecuteResponse.net:type_name -> bna.v1.Net
-	6,  // 2: bna.v1.ExecuteResponse.stations:type_name -> bna.v1.StationList
-	7,  // 3: bna.v1.ExecuteResponse.test:type_name -> bna.v1.TestResult
-	8,  // 4: bna.v1.ExecuteResponse.routes:type_name -> bna.v1.RouteList
-	9,  // 5: bna.v1.ExecuteResponse.neighbors:type_name -> bna.v1.NeighborList
-	10, // 6: bna.v1.ExecuteResponse.trace:type_name -> bna.v1.Trace
-	11, // 7: bna.v1.ExecuteResponse.traffic:type_name -> bna.v1.TrafficMatrix
-	12, // 8: bna.v1.ExecuteResponse.hosts:type_name -> bna.v1.HostList
-	13, // 9: bna.v1.ExecuteResponse.subports:type_name -> bna.v1.SubportList
-	14, // 10: bna.v1.ExecuteResponse.candidates:type_name -> bna.v1.CandidateList
-	15, // 11: bna.v1.ExecuteResponse.tasks:type_name -> bna.v1.TaskList
-	16, // 12: bna.v1.ExecuteResponse.jobs:type_name -> bna.v1.JobList
-	17, // 13: bna.v1.ExecuteResponse.calls:type_name -> bna.v1.CallList
-	0,  // 14: bna.v1.Net.phase:type_name -> bna.v1.Phase
-	1,  // 15: bna.v1.Operations.Execute:input_type -> bna.v1.ExecuteRequest
-	5,  // 16: bna.v1.Operations.Watch:input_type -> bna.v1.WatchRequest
-	2,  // 17: bna.v1.Operations.Execute:output_type -> bna.v1.ExecuteResponse
-	18, // 18: bna.v1.Operations.Watch:output_type -> bna.v1.Report
-	17, // [17:19] is the sub-list for method output_type
-	15, // [15:17] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	2,  // 0: bna.v1.ExecuteRequest.files:type_name -> bna.v1.CommandFile
+	4,  // 1: bna.v1.ExecuteResponse.done:type_name -> bna.v1.Done
+	5,  // 2: bna.v1.ExecuteResponse.net:type_name -> bna.v1.Net
+	19, // 3: bna.v1.ExecuteResponse.stations:type_name -> bna.v1.StationList
+	20, // 4: bna.v1.ExecuteResponse.test:type_name -> bna.v1.TestResult
+	21, // 5: bna.v1.ExecuteResponse.routes:type_name -> bna.v1.RouteList
+	22, // 6: bna.v1.ExecuteResponse.neighbors:type_name -> bna.v1.NeighborList
+	23, // 7: bna.v1.ExecuteResponse.trace:type_name -> bna.v1.Trace
+	24, // 8: bna.v1.ExecuteResponse.traffic:type_name -> bna.v1.TrafficMatrix
+	25, // 9: bna.v1.ExecuteResponse.hosts:type_name -> bna.v1.HostList
+	26, // 10: bna.v1.ExecuteResponse.subports:type_name -> bna.v1.SubportList
+	27, // 11: bna.v1.ExecuteResponse.candidates:type_name -> bna.v1.CandidateList
+	28, // 12: bna.v1.ExecuteResponse.tasks:type_name -> bna.v1.TaskList
+	29, // 13: bna.v1.ExecuteResponse.jobs:type_name -> bna.v1.JobList
+	30, // 14: bna.v1.ExecuteResponse.calls:type_name -> bna.v1.CallList
+	6,  // 15: bna.v1.ExecuteResponse.attributes:type_name -> bna.v1.AttributeList
+	8,  // 16: bna.v1.ExecuteResponse.config:type_name -> bna.v1.InitFile
+	9,  // 17: bna.v1.ExecuteResponse.log:type_name -> bna.v1.ReportList
+	10, // 18: bna.v1.ExecuteResponse.help:type_name -> bna.v1.CommandList
+	13, // 19: bna.v1.ExecuteResponse.versions:type_name -> bna.v1.Versions
+	14, // 20: bna.v1.ExecuteResponse.clock:type_name -> bna.v1.Clock
+	15, // 21: bna.v1.ExecuteResponse.responses:type_name -> bna.v1.ResponseList
+	0,  // 22: bna.v1.Net.phase:type_name -> bna.v1.Phase
+	7,  // 23: bna.v1.AttributeList.attributes:type_name -> bna.v1.AttributeValue
+	31, // 24: bna.v1.ReportList.reports:type_name -> bna.v1.Report
+	11, // 25: bna.v1.CommandList.commands:type_name -> bna.v1.CommandHelp
+	0,  // 26: bna.v1.CommandHelp.phases:type_name -> bna.v1.Phase
+	12, // 27: bna.v1.CommandHelp.attributes:type_name -> bna.v1.AttributeHelp
+	32, // 28: bna.v1.Clock.time:type_name -> google.protobuf.Timestamp
+	3,  // 29: bna.v1.ResponseList.responses:type_name -> bna.v1.ExecuteResponse
+	1,  // 30: bna.v1.Operations.Execute:input_type -> bna.v1.ExecuteRequest
+	16, // 31: bna.v1.Operations.Watch:input_type -> bna.v1.WatchRequest
+	17, // 32: bna.v1.Operations.Complete:input_type -> bna.v1.CompleteRequest
+	3,  // 33: bna.v1.Operations.Execute:output_type -> bna.v1.ExecuteResponse
+	31, // 34: bna.v1.Operations.Watch:output_type -> bna.v1.Report
+	18, // 35: bna.v1.Operations.Complete:output_type -> bna.v1.CompleteResponse
+	33, // [33:36] is the sub-list for method output_type
+	30, // [30:33] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_bna_v1_operations_proto_init() }
@@ -680,7 +1638,7 @@ func file_bna_v1_operations_proto_init() {
 	file_bna_v1_station_proto_init()
 	file_bna_v1_tasks_proto_init()
 	file_bna_v1_x25_proto_init()
-	file_bna_v1_operations_proto_msgTypes[1].OneofWrappers = []any{
+	file_bna_v1_operations_proto_msgTypes[2].OneofWrappers = []any{
 		(*ExecuteResponse_Done)(nil),
 		(*ExecuteResponse_Net)(nil),
 		(*ExecuteResponse_Stations)(nil),
@@ -695,6 +1653,13 @@ func file_bna_v1_operations_proto_init() {
 		(*ExecuteResponse_Tasks)(nil),
 		(*ExecuteResponse_Jobs)(nil),
 		(*ExecuteResponse_Calls)(nil),
+		(*ExecuteResponse_Attributes)(nil),
+		(*ExecuteResponse_Config)(nil),
+		(*ExecuteResponse_Log)(nil),
+		(*ExecuteResponse_Help)(nil),
+		(*ExecuteResponse_Versions)(nil),
+		(*ExecuteResponse_Clock)(nil),
+		(*ExecuteResponse_Responses)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -702,7 +1667,7 @@ func file_bna_v1_operations_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bna_v1_operations_proto_rawDesc), len(file_bna_v1_operations_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   5,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

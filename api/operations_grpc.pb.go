@@ -19,8 +19,9 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	Operations_Execute_FullMethodName = "/bna.v1.Operations/Execute"
-	Operations_Watch_FullMethodName   = "/bna.v1.Operations/Watch"
+	Operations_Execute_FullMethodName  = "/bna.v1.Operations/Execute"
+	Operations_Watch_FullMethodName    = "/bna.v1.Operations/Watch"
+	Operations_Complete_FullMethodName = "/bna.v1.Operations/Complete"
 )
 
 // OperationsClient is the client API for Operations service.
@@ -29,11 +30,14 @@ const (
 //
 // Operations is a node's operations interface.
 type OperationsClient interface {
-	// Execute runs one command of the operator language. A syntax error is INVALID_ARGUMENT, a command
+	// Execute runs a command of the operator language. A syntax error is INVALID_ARGUMENT, a command
 	// outside the caller's classes PERMISSION_DENIED, and any other refusal FAILED_PRECONDITION.
+	// Several commands, with semicolons between them, are accepted or refused together.
 	Execute(ctx context.Context, in *ExecuteRequest, opts ...grpc.CallOption) (*ExecuteResponse, error)
 	// Watch streams reports as they happen. A watcher that falls behind misses some.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Report], error)
+	// Complete lists the words that can continue an unfinished command.
+	Complete(ctx context.Context, in *CompleteRequest, opts ...grpc.CallOption) (*CompleteResponse, error)
 }
 
 type operationsClient struct {
@@ -73,17 +77,30 @@ func (c *operationsClient) Watch(ctx context.Context, in *WatchRequest, opts ...
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Operations_WatchClient = grpc.ServerStreamingClient[Report]
 
+func (c *operationsClient) Complete(ctx context.Context, in *CompleteRequest, opts ...grpc.CallOption) (*CompleteResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CompleteResponse)
+	err := c.cc.Invoke(ctx, Operations_Complete_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // OperationsServer is the server API for Operations service.
 // All implementations must embed UnimplementedOperationsServer
 // for forward compatibility.
 //
 // Operations is a node's operations interface.
 type OperationsServer interface {
-	// Execute runs one command of the operator language. A syntax error is INVALID_ARGUMENT, a command
+	// Execute runs a command of the operator language. A syntax error is INVALID_ARGUMENT, a command
 	// outside the caller's classes PERMISSION_DENIED, and any other refusal FAILED_PRECONDITION.
+	// Several commands, with semicolons between them, are accepted or refused together.
 	Execute(context.Context, *ExecuteRequest) (*ExecuteResponse, error)
 	// Watch streams reports as they happen. A watcher that falls behind misses some.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[Report]) error
+	// Complete lists the words that can continue an unfinished command.
+	Complete(context.Context, *CompleteRequest) (*CompleteResponse, error)
 	mustEmbedUnimplementedOperationsServer()
 }
 
@@ -99,6 +116,9 @@ func (UnimplementedOperationsServer) Execute(context.Context, *ExecuteRequest) (
 }
 func (UnimplementedOperationsServer) Watch(*WatchRequest, grpc.ServerStreamingServer[Report]) error {
 	return status.Error(codes.Unimplemented, "method Watch not implemented")
+}
+func (UnimplementedOperationsServer) Complete(context.Context, *CompleteRequest) (*CompleteResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Complete not implemented")
 }
 func (UnimplementedOperationsServer) mustEmbedUnimplementedOperationsServer() {}
 func (UnimplementedOperationsServer) testEmbeddedByValue()                    {}
@@ -150,6 +170,24 @@ func _Operations_Watch_Handler(srv interface{}, stream grpc.ServerStream) error 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Operations_WatchServer = grpc.ServerStreamingServer[Report]
 
+func _Operations_Complete_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CompleteRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(OperationsServer).Complete(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Operations_Complete_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(OperationsServer).Complete(ctx, req.(*CompleteRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Operations_ServiceDesc is the grpc.ServiceDesc for Operations service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -160,6 +198,10 @@ var Operations_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Execute",
 			Handler:    _Operations_Execute_Handler,
+		},
+		{
+			MethodName: "Complete",
+			Handler:    _Operations_Complete_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -1,6 +1,9 @@
 package config
 
 import (
+	"errors"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/openbna/bna/internal/wire"
@@ -8,17 +11,17 @@ import (
 
 // Attributes are the node's settings. Each is a command of its own.
 type Attributes struct {
-	HostName       string           `oim:"HOSTNAME,HN" help:"This host's name, of up to 17 characters."`
-	Address        wire.NodeAddress `oim:"LOCALIDENTITY" range:"1..65534" help:"This node's address, unique in the network."`
-	NetworkVersion string           `oim:"NETWORKVERSION" help:"A label that every neighbor must share."`
-	SegmentSize    int              `oim:"NETWORKMAXSEGMENTSIZE,NMSS" range:"60..65535" help:"The longest router frame, equal at every node."`
+	HostName       string           `oim:"HOSTNAME,HN" fixed:"true" help:"This host's name, of up to 17 characters."`
+	Address        wire.NodeAddress `oim:"LOCALIDENTITY" fixed:"true" help:"This node's address, unique in the network."`
+	NetworkVersion string           `oim:"NETWORKVERSION" fixed:"true" help:"A label that every neighbor must share."`
+	SegmentSize    int              `oim:"NETWORKMAXSEGMENTSIZE,NMSS" fixed:"true" range:"60..65535" help:"The longest router frame, equal at every node."`
 	Validation     Validation       `oim:"VALIDATE" help:"Which levels admit only the nodes that were listed."`
 
 	GreetingTimeout     time.Duration `oim:"GREETINGTIMEOUT" range:"100ms..1h" help:"How long a station's greetings may take; slow lines get longer."`
 	NeighborBusyTimeout time.Duration `oim:"NEIGHBORBUSYTIMEOUT" range:"100ms..24h" help:"How long a neighbor may be busy before that is reported."`
 
-	MaxHopCount            uint8         `oim:"MAXHOPCOUNT,MAXHC" range:"2..255" help:"A path with this many hops is unusable."`
-	MaxResistance          uint16        `oim:"MAXRESISTANCEFACTOR,MAXRF" range:"2..65535" help:"A path with this much resistance is unusable."`
+	MaxHopCount            uint8         `oim:"MAXHOPCOUNT,MAXHC" fixed:"true" range:"2..255" help:"A path with this many hops is unusable."`
+	MaxResistance          uint16        `oim:"MAXRESISTANCEFACTOR,MAXRF" fixed:"true" range:"2..65535" help:"A path with this much resistance is unusable."`
 	TransitCountLimit      uint8         `oim:"TRANSITCOUNTLIMIT" range:"0..255" help:"Links after which a frame is taken to be looping; 0 is twice MAXHOPCOUNT."`
 	NodeResistance         uint16        `oim:"NODERESISTANCEFACTOR,NODERF" range:"0..65534" help:"What this node adds to a path that passes through it."`
 	NodeUpTimeout          time.Duration `oim:"NODEUPTIMEOUT" range:"0s..10m" help:"The quiet that a starting router waits for before it advertises."`
@@ -63,4 +66,56 @@ func defaultAttributes(hostName string) Attributes {
 // other two.
 type Validation struct {
 	Host, Router, Neighbor bool
+}
+
+// Keywords lists the words of VALIDATE, in both of the manual's spellings.
+func (*Validation) Keywords() []string {
+	return []string{"ALL", "HOST", "HOSTS", "NEIGHBOR", "NEIGHBORS", "NONE", "OFF"}
+}
+
+// Words returns the setting as it is written.
+func (v *Validation) Words() []string {
+	switch {
+	case v.Router:
+		return []string{"ALL"}
+	case v.Host && v.Neighbor:
+		return []string{"HOST", "NEIGHBOR"}
+	case v.Host:
+		return []string{"HOST"}
+	case v.Neighbor:
+		return []string{"NEIGHBOR"}
+	}
+	return []string{"NONE"}
+}
+
+// SetWords sets the validation from its keywords.
+func (v *Validation) SetWords(words []string) error {
+	has := func(wanted ...string) bool {
+		return slices.ContainsFunc(words, func(w string) bool { return slices.Contains(wanted, w) })
+	}
+	if len(words) > 1 && has("ALL", "NONE", "OFF") {
+		return errors.New("VALIDATE is ALL, NONE, or one or both of HOST and NEIGHBOR")
+	}
+	*v = Validation{Router: has("ALL"), Host: has("ALL", "HOST", "HOSTS"), Neighbor: has("ALL", "NEIGHBOR", "NEIGHBORS")}
+	return nil
+}
+
+func (n *Node) validateAttributes() error {
+	if err := wire.CheckName(n.HostName); err != nil {
+		return fmt.Errorf("HOSTNAME %w", err)
+	}
+	if err := wire.CheckText(n.NetworkVersion, wire.MaxNameLength); err != nil {
+		return fmt.Errorf("NETWORKVERSION %w", err)
+	}
+	if n.NodeResistance >= n.MaxResistance {
+		return fmt.Errorf("NODERESISTANCEFACTOR %d must be less than MAXRESISTANCEFACTOR %d", n.NodeResistance, n.MaxResistance)
+	}
+	// A list of hosts that a whole network shares includes this one.
+	if address, listed := n.HostAddress(n.HostName); listed && n.Address != 0 && address != n.Address {
+		return fmt.Errorf("%s is this host's name, and this node is #%d, but ADD HOST makes it #%d", n.HostName, n.Address, address)
+	}
+	if host, listed := n.Hosts[n.Address]; listed && wire.FoldName(host) != wire.FoldName(n.HostName) {
+		return fmt.Errorf("#%d is this node, and this host is %s, but ADD HOST names it %s", n.Address, n.HostName, host)
+	}
+	return nil
 }

@@ -1,6 +1,9 @@
 package config
 
 import (
+	"errors"
+	"slices"
+
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/wire"
 )
@@ -42,6 +45,59 @@ const (
 
 // Has reports whether c includes every class of want.
 func (c Classes) Has(want Classes) bool { return c&want == want }
+
+// classNames lists the classes in the order of their bits.
+func classNames() []string {
+	return []string{"ATTRIBUTEENTRY", "CONFIGURATION", "OPERATION", "MANUAL", "INQUIRY", "PORTS"}
+}
+
+// Keywords lists the words of AUTHORIZE.
+func (*Classes) Keywords() []string { return append(classNames(), "ALL", "NONE") }
+
+// Words returns the classes as they are written.
+func (c Classes) Words() []string {
+	switch c {
+	case 0:
+		return []string{"NONE"}
+	case AllClasses:
+		return []string{"ALL"}
+	}
+	var words []string
+	for bit, name := range classNames() {
+		if c.Has(1 << bit) {
+			words = append(words, name)
+		}
+	}
+	return words
+}
+
+// SetWords sets the classes from their keywords.
+func (c *Classes) SetWords(words []string) error {
+	if len(words) > 1 && slices.Contains(words, "NONE") {
+		return errors.New("NONE cannot be given with a class")
+	}
+	*c = 0
+	for bit, name := range classNames() {
+		if slices.Contains(words, name) || slices.Contains(words, "ALL") {
+			*c |= 1 << bit
+		}
+	}
+	return nil
+}
+
+// Program is a port on which program agents enter commands.
+type Program struct {
+	Host    string `oim:"HOST" help:"The host that agents run at, or * for any; this one by default."`
+	JSON    bool   `oim:"JSON" help:"Answer in JSON, not in tables."`
+	Reports bool   `oim:"REPORTS" help:"Also send each agent the reports that its console would show."`
+}
+
+// ProgramSecurity is the security of every Program's port.
+type ProgramSecurity struct {
+	Type     string // PUBLIC, PRIVATE or GUARDED
+	Usercode string // of PRIVATE
+	Guard    string // the guard file of GUARDED
+}
 
 // ClassesOf returns what a caller may do.
 func (n *Node) ClassesOf(id caller.Identity) Classes {

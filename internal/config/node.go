@@ -12,13 +12,17 @@
 //	range:"1..60"     the bounds of a number or a duration
 //	case:"keep"       the value keeps its letter case, as paths and URLs must
 //	secret:"true"     the value is never shown, and keeps its case
+//	path:"true"       a file or folder; a relative one starts at the init file's folder
+//	fixed:"true"      the value cannot change while the node is in the network
 //	help:"…"          one sentence for HELP and the command reference
 //
 // A string type with a Choices method is a keyword from that list, and a slice
-// is a list in parentheses.
+// is a list in parentheses. If an object has a method Settle() error, ADD and
+// MODIFY call it once they have assigned its attributes.
 package config
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 
@@ -40,7 +44,10 @@ type Node struct {
 	Resistances map[wire.NodeAddress]uint16   // ADD NEIGHBOR: overrides of link resistance
 	Passwords   map[wire.NodeAddress]Password
 
-	Authorizations map[Agent]Classes
+	Authorizations  map[Agent]Classes
+	ODTAgents       map[Agent]struct{} // TERM
+	Programs        map[string]Program // by port name
+	ProgramSecurity ProgramSecurity
 
 	Users     map[Agent]User
 	Packs     map[string]Pack
@@ -53,21 +60,24 @@ type Node struct {
 // New returns the default configuration of the named host.
 func New(hostName string) *Node {
 	return &Node{
-		Attributes:     defaultAttributes(hostName),
-		Watching:       defaultWatching(),
-		Stations:       map[string]Station{},
-		Profiles:       map[string]Profile{},
-		Ensembles:      map[string]Ensemble{},
-		Hosts:          map[wire.NodeAddress]string{},
-		Nodes:          map[wire.NodeAddress]struct{}{},
-		Resistances:    map[wire.NodeAddress]uint16{},
-		Passwords:      map[wire.NodeAddress]Password{},
-		Authorizations: map[Agent]Classes{},
-		Users:          map[Agent]User{},
-		Packs:          map[string]Pack{},
-		Terminals:      map[string]Terminal{},
-		X25Routes:      map[string]X25Route{},
-		X25Services:    map[string]X25Service{},
+		Attributes:      defaultAttributes(hostName),
+		Watching:        defaultWatching(),
+		Stations:        map[string]Station{},
+		Profiles:        map[string]Profile{},
+		Ensembles:       map[string]Ensemble{},
+		Hosts:           map[wire.NodeAddress]string{},
+		Nodes:           map[wire.NodeAddress]struct{}{},
+		Resistances:     map[wire.NodeAddress]uint16{},
+		Passwords:       map[wire.NodeAddress]Password{},
+		Authorizations:  map[Agent]Classes{},
+		ODTAgents:       map[Agent]struct{}{},
+		Programs:        map[string]Program{},
+		ProgramSecurity: ProgramSecurity{Type: "PUBLIC"},
+		Users:           map[Agent]User{},
+		Packs:           map[string]Pack{},
+		Terminals:       map[string]Terminal{},
+		X25Routes:       map[string]X25Route{},
+		X25Services:     map[string]X25Service{},
 	}
 }
 
@@ -84,6 +94,8 @@ func (n *Node) Clone() *Node {
 	c.Resistances = maps.Clone(n.Resistances)
 	c.Passwords = maps.Clone(n.Passwords)
 	c.Authorizations = maps.Clone(n.Authorizations)
+	c.ODTAgents = maps.Clone(n.ODTAgents)
+	c.Programs = maps.Clone(n.Programs)
 	c.Users = maps.Clone(n.Users)
 	c.Packs = maps.Clone(n.Packs)
 	c.Terminals = maps.Clone(n.Terminals)
@@ -94,7 +106,7 @@ func (n *Node) Clone() *Node {
 
 // Validate reports the first inconsistency among the parts.
 func (n *Node) Validate() error {
-	for _, check := range []func() error{n.validateStations, n.validateHostServices, n.validateX25} {
+	for _, check := range []func() error{n.validateAttributes, n.validateStations, n.validateHostServices, n.validateX25} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -123,4 +135,15 @@ func (n *Node) HostAddress(name string) (wire.NodeAddress, bool) {
 type Password struct {
 	Send   string `oim:"SEND" secret:"true" help:"The password that this node presents."`
 	Expect string `oim:"EXPECT" secret:"true" help:"The password that the other node must present."`
+}
+
+// Settle checks that the passwords fit their fields in the frames.
+func (p *Password) Settle() error {
+	if err := wire.CheckText(p.Send, wire.MaxNameLength); err != nil {
+		return fmt.Errorf("the password to SEND %w", err)
+	}
+	if err := wire.CheckText(p.Expect, wire.MaxNameLength); err != nil {
+		return fmt.Errorf("the password to EXPECT %w", err)
+	}
+	return nil
 }

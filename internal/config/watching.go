@@ -2,14 +2,20 @@ package config
 
 import "time"
 
-// Watching holds the settings of LOGGING and MONITOR.
+// Watching holds the settings of LOGGING, MONITOR and REPORTS.
 type Watching struct {
 	Logging Logging
 	Monitor Monitor
+	// Muted lists, sorted, the kinds of report that consoles do not show.
+	Muted []string
 }
 
 func defaultWatching() Watching {
-	return Watching{Logging: LoggingStandard, Monitor: Monitor{Interval: time.Minute}}
+	return Watching{
+		Logging: LoggingStandard,
+		Monitor: Monitor{Interval: time.Minute},
+		Muted:   []string{"COMMAND", "FRAME_COPY", "ROUTING_CHANGE", "STATION_LOG", "SUBPORT_ACCOUNTING"},
+	}
 }
 
 // Logging selects how much of what is reported enters the log.
