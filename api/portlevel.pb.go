@@ -282,8 +282,11 @@ func (x *Host) GetSubports() uint32 {
 
 // SubportList answers PORTS.
 type SubportList struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Subports      []*Subport             `protobuf:"bytes,1,rep,name=subports,proto3" json:"subports,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The first 1,000, by title.
+	Subports []*Subport `protobuf:"bytes,1,rep,name=subports,proto3" json:"subports,omitempty"`
+	// How many there are in all.
+	Total         uint32 `protobuf:"varint,2,opt,name=total,proto3" json:"total,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -323,6 +326,13 @@ func (x *SubportList) GetSubports() []*Subport {
 		return x.Subports
 	}
 	return nil
+}
+
+func (x *SubportList) GetTotal() uint32 {
+	if x != nil {
+		return x.Total
+	}
+	return 0
 }
 
 // Subport is one end of a dialog, as an operator sees it.
@@ -452,8 +462,11 @@ func (x *Subport) GetRetransmissions() uint64 {
 
 // CandidateList answers CANDIDATES.
 type CandidateList struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Candidates    []*Candidate           `protobuf:"bytes,1,rep,name=candidates,proto3" json:"candidates,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The oldest 1,000.
+	Candidates []*Candidate `protobuf:"bytes,1,rep,name=candidates,proto3" json:"candidates,omitempty"`
+	// How many there are in all.
+	Total         uint32 `protobuf:"varint,2,opt,name=total,proto3" json:"total,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -495,16 +508,24 @@ func (x *CandidateList) GetCandidates() []*Candidate {
 	return nil
 }
 
+func (x *CandidateList) GetTotal() uint32 {
+	if x != nil {
+		return x.Total
+	}
+	return 0
+}
+
 // Candidate is a subport, here or elsewhere, that waits for a match.
 type Candidate struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Title         string                 `protobuf:"bytes,1,opt,name=title,proto3" json:"title,omitempty"`
-	MyHost        string                 `protobuf:"bytes,2,opt,name=my_host,json=myHost,proto3" json:"my_host,omitempty"`
-	MyName        string                 `protobuf:"bytes,3,opt,name=my_name,json=myName,proto3" json:"my_name,omitempty"`
-	Usercode      string                 `protobuf:"bytes,4,opt,name=usercode,proto3" json:"usercode,omitempty"`
-	YourHost      string                 `protobuf:"bytes,5,opt,name=your_host,json=yourHost,proto3" json:"your_host,omitempty"`
-	YourName      string                 `protobuf:"bytes,6,opt,name=your_name,json=yourName,proto3" json:"your_name,omitempty"`
-	Remote        bool                   `protobuf:"varint,7,opt,name=remote,proto3" json:"remote,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Title    string                 `protobuf:"bytes,1,opt,name=title,proto3" json:"title,omitempty"`
+	MyHost   string                 `protobuf:"bytes,2,opt,name=my_host,json=myHost,proto3" json:"my_host,omitempty"`
+	MyName   string                 `protobuf:"bytes,3,opt,name=my_name,json=myName,proto3" json:"my_name,omitempty"`
+	Usercode string                 `protobuf:"bytes,4,opt,name=usercode,proto3" json:"usercode,omitempty"`
+	// Empty for any host.
+	YourHost      string `protobuf:"bytes,5,opt,name=your_host,json=yourHost,proto3" json:"your_host,omitempty"`
+	YourName      string `protobuf:"bytes,6,opt,name=your_name,json=yourName,proto3" json:"your_name,omitempty"`
+	Remote        bool   `protobuf:"varint,7,opt,name=remote,proto3" json:"remote,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -600,9 +621,10 @@ const file_bna_v1_portlevel_proto_rawDesc = "" +
 	"\x04node\x18\x02 \x01(\rR\x04node\x12'\n" +
 	"\x05state\x18\x03 \x01(\x0e2\x11.bna.v1.HostStateR\x05state\x12\x16\n" +
 	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x1a\n" +
-	"\bsubports\x18\x05 \x01(\rR\bsubports\":\n" +
+	"\bsubports\x18\x05 \x01(\rR\bsubports\"P\n" +
 	"\vSubportList\x12+\n" +
-	"\bsubports\x18\x01 \x03(\v2\x0f.bna.v1.SubportR\bsubports\"\x86\x03\n" +
+	"\bsubports\x18\x01 \x03(\v2\x0f.bna.v1.SubportR\bsubports\x12\x14\n" +
+	"\x05total\x18\x02 \x01(\rR\x05total\"\x86\x03\n" +
 	"\aSubport\x12\x14\n" +
 	"\x05title\x18\x01 \x01(\tR\x05title\x12!\n" +
 	"\fport_address\x18\x02 \x01(\rR\vportAddress\x12'\n" +
@@ -615,11 +637,12 @@ const file_bna_v1_portlevel_proto_rawDesc = "" +
 	"\rmessages_sent\x18\t \x01(\x04R\fmessagesSent\x12+\n" +
 	"\x11messages_received\x18\n" +
 	" \x01(\x04R\x10messagesReceived\x12(\n" +
-	"\x0fretransmissions\x18\v \x01(\x04R\x0fretransmissions\"B\n" +
+	"\x0fretransmissions\x18\v \x01(\x04R\x0fretransmissions\"X\n" +
 	"\rCandidateList\x121\n" +
 	"\n" +
 	"candidates\x18\x01 \x03(\v2\x11.bna.v1.CandidateR\n" +
-	"candidates\"\xc1\x01\n" +
+	"candidates\x12\x14\n" +
+	"\x05total\x18\x02 \x01(\rR\x05total\"\xc1\x01\n" +
 	"\tCandidate\x12\x14\n" +
 	"\x05title\x18\x01 \x01(\tR\x05title\x12\x17\n" +
 	"\amy_host\x18\x02 \x01(\tR\x06myHost\x12\x17\n" +

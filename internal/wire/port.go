@@ -1,0 +1,81 @@
+package wire
+
+import (
+	"fmt"
+)
+
+// PortFrameType is the first byte of a port frame.
+type PortFrameType uint8
+
+// The three kinds of port frame.
+const (
+	PortSubportControl PortFrameType = 0x01
+	PortPLMControl     PortFrameType = 0x02
+	PortInformation    PortFrameType = 0x10
+)
+
+const (
+	// PortHeaderSize is the length of the type and the two port addresses.
+	PortHeaderSize = 5
+	// MaxWindowSize is the most segments that a subport may have unacknowledged.
+	MaxWindowSize = 60
+	// PLMPort is the address that this implementation gives to the port of its
+	// Port Level Manager. Another's is whatever its BEGIN frame says.
+	PLMPort = 1
+)
+
+// SubportAddress identifies a subport within a node.
+type SubportAddress struct {
+	Port, Subport uint16
+}
+
+// String returns the address as port.subport.
+func (a SubportAddress) String() string { return fmt.Sprintf("%d.%d", a.Port, a.Subport) }
+
+func (a SubportAddress) appendTo(b []byte) []byte {
+	return appendUint16(appendUint16(b, a.Port), a.Subport)
+}
+
+func (r *reader) subportAddress(whose string) SubportAddress {
+	return SubportAddress{Port: r.uint16(whose + " port address"), Subport: r.uint16(whose + " subport address")}
+}
+
+// IsPLMControl reports whether a port frame is for DecodePLMControl rather than
+// DecodeSubportFrame.
+func IsPLMControl(frame []byte) bool {
+	return len(frame) > 0 && PortFrameType(frame[0]) == PortPLMControl
+}
+
+// DescribePortFrame explains any port frame in one line, which shows neither a
+// password nor a user's text.
+func DescribePortFrame(frame []byte) string {
+	if IsPLMControl(frame) {
+		control, err := DecodePLMControl(frame)
+		if err != nil {
+			return err.Error()
+		}
+		return control.String()
+	}
+	f, err := DecodeSubportFrame(frame)
+	if err != nil {
+		return err.Error()
+	}
+	if f.Kind == SubportSegment && f.Last && f.Destination.Port == PLMPort {
+		// This fails for the tail of a message that took several segments.
+		if message, err := DecodePLMMessage(f.Text); err == nil {
+			return f.String() + ": " + message.String()
+		}
+	}
+	return f.String()
+}
+
+// MaskPortFrame overwrites the password of a PLM IDENTIFICATION frame, even a
+// malformed one, with asterisks. It leaves other frames alone.
+func MaskPortFrame(frame []byte) {
+	const ebcdicAsterisk = 0x5C
+	if len(frame) > identificationPasswordAt && IsPLMControl(frame) && frame[PortHeaderSize] == plmIdentification {
+		for i := identificationPasswordAt; i < len(frame); i++ {
+			frame[i] = ebcdicAsterisk
+		}
+	}
+}
