@@ -152,8 +152,15 @@ func (q *Neighbor) Hold(held bool) {
 	q.unlockAndWake()
 }
 
-// Writable reports whether local senders may push more. If not, wake is called
-// once, from Take or by the caller of Waiters, when they should ask again.
+// HasRoom reports whether local senders may push more.
+func (q *Neighbor) HasRoom() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.hasRoom()
+}
+
+// Writable is HasRoom for a sender that will wait. If there is none, wake is
+// called once, from Take or by the caller of Waiters, when it should ask again.
 func (q *Neighbor) Writable(wake func()) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()

@@ -1,0 +1,100 @@
+package bias
+
+import "time"
+
+// Neighbors advertise routings that lead back through this node. When the route
+// in use fails, taking one of those makes the nodes of the loop count upward,
+// a few units a round, until they reach the resistance of the real alternative.
+//
+// A routing cannot lead back through here if its neighbor advertises less than
+// this node ever has (the feasibility condition of DUAL and Babel). Such a
+// routing is taken at once. Any other is held down: this node first advertises
+// the best safe routing, or that it has none, and gives the neighbors time to
+// withdraw what they built on its word. What remains after that is believed.
+//
+// Updates are not acknowledged, so that time is an estimate. If it was too short
+// the route fails again, and the next hold-down is twice as long.
+const (
+	firstHoldDown = 60 * time.Millisecond
+	maxHoldDown   = 8 * time.Second
+	maxDoublings  = 7
+	// holdDownMemory is the calm after which hold-downs are short again.
+	holdDownMemory = 10 * time.Second
+	// shortestUpdateBits is a NETCHANGE of one entry, with its link framing.
+	shortestUpdateBits = 24 * 8
+
+	// Concealment is how long the loss of a route is hidden from the port level.
+	// It covers the hold-downs of nodes nearer to the failure.
+	Concealment = time.Second
+	// maxConcealment applies instead while a routing is held down here.
+	maxConcealment = 10 * time.Second
+)
+
+// holdDown is a destination's defense against loops.
+type holdDown struct {
+	floor    int32 // the least resistance advertised since the last release
+	original int32 // the floor before the first of the recent releases
+	releases uint8 // recent ones
+	holding  bool
+	worsened Time // when the advertised resistance last rose
+	released Time
+}
+
+func (h *holdDown) cannotLoop(r routing) bool { return int32(r.resistance) < h.floor }
+
+// choose returns the routing to use now, and sets d.due if a better one is held
+// down.
+func (t *Table) choose(d *destination, best, safe choice) choice {
+	if t.offer(safe) > d.offered {
+		d.worsened = t.now
+		if t.now-d.released > holdDownMemory {
+			d.releases = 0
+		}
+	}
+	chosen := safe
+	if t.offer(best) < t.offer(safe) {
+		wait := min((firstHoldDown+2*best.via.updateTime)<<d.releases, maxHoldDown)
+		if until := d.worsened + wait; t.now < until {
+			d.due = until
+		} else {
+			d.release(t.now)
+			chosen = best
+		}
+	}
+	holding := d.due != Never
+	if holding && !d.holding {
+		t.statistics.HoldDowns++
+	}
+	d.holding = holding
+	if t.phase != starting { // until then nothing is advertised
+		d.floor = min(d.floor, t.offer(chosen))
+	}
+	if t.offer(chosen) <= d.original {
+		d.releases = 0 // no loop could have restored the route so well
+	}
+	return chosen
+}
+
+func (h *holdDown) release(now Time) {
+	if h.releases == 0 {
+		h.original = h.floor
+	}
+	h.floor, h.released, h.releases = infinite, now, min(h.releases+1, maxDoublings)
+}
+
+// conceal reports whether the port level should go on believing in a route that
+// is lost, and sets d.due for when that ends.
+func (t *Table) conceal(d *destination) bool {
+	if !d.told.Reachable {
+		return false
+	}
+	until := d.worsened + Concealment
+	if d.holding {
+		until = d.worsened + maxConcealment
+	}
+	if t.now >= until {
+		return false
+	}
+	d.interrupted, d.due = true, min(d.due, until)
+	return true
+}

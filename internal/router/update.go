@@ -1,0 +1,293 @@
+package router
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/queue"
+	"github.com/openbna/bna/internal/router/bias"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// effects is what a change to the tables leaves to be done.
+type effects struct {
+	// Under the lock, once the forwarding table is whole again.
+	stranded []*queue.Neighbor // queues whose frames need routing afresh
+
+	// Outside the lock, by one goroutine at a time.
+	paths      []announcement
+	latest     map[wire.NodeAddress]int // each node's last index in paths
+	wakes      []func()
+	operating  bool
+	announcing bool
+	announced  sync.Cond
+
+	// reachable has the neighbor of each path announced as reachable.
+	reachable map[wire.NodeAddress]wire.NodeAddress
+}
+
+type announcement struct {
+	to   wire.NodeAddress
+	path queue.Path
+}
+
+func (e *effects) pending() bool { return len(e.paths)+len(e.wakes) > 0 || e.operating }
+
+// update changes the tables for a station or a timer, and then calls up.
+func (r *Router) update(change func(now bias.Time)) {
+	r.mu.Lock()
+	if r.closed {
+		r.mu.Unlock()
+		return
+	}
+	r.apply(change)
+	r.unlockAndAnnounce()
+}
+
+// command changes the tables for a caller from above, who may hold a lock that
+// a call up would need. The timer makes those calls instead.
+func (r *Router) command(change func(now bias.Time)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.closed {
+		return
+	}
+	r.apply(change)
+	if r.effects.pending() {
+		r.wakeAt(r.now())
+	}
+}
+
+func (r *Router) apply(change func(now bias.Time)) {
+	change(r.now())
+	r.rerouteStranded()
+	r.wakeAt(min(r.table.Deadline(), r.monitor.deadline()))
+}
+
+// wakeAt makes the timer fire no later than due.
+func (r *Router) wakeAt(due bias.Time) {
+	if due >= r.timerDue {
+		return
+	}
+	r.timerDue = due
+	if r.timer == nil {
+		r.timer = time.AfterFunc(due-r.now(), r.tick)
+	} else {
+		r.timer.Reset(due - r.now())
+	}
+}
+
+func (r *Router) tick() {
+	r.update(func(now bias.Time) {
+		r.timerDue = bias.Never
+		r.table.Tick(now)
+		r.reportTraffic(r.monitor.tick(now))
+	})
+}
+
+// unlockAndAnnounce makes the calls up that are owed. If another goroutine is
+// making some, it makes these too, which keeps them in order.
+func (r *Router) unlockAndAnnounce() {
+	e := &r.effects
+	operating := false
+	for !e.announcing && e.pending() {
+		paths, wakes := e.paths, e.wakes
+		operating = operating || e.operating
+		e.paths, e.latest, e.wakes, e.operating, e.announcing = nil, nil, nil, false, true
+		r.mu.Unlock()
+		for _, a := range paths {
+			r.options.PathChanged(a.to, a.path)
+		}
+		for _, wake := range wakes {
+			wake()
+		}
+		r.mu.Lock()
+		e.announcing = false
+		e.announced.Broadcast()
+	}
+	operating = operating && !r.closed
+	r.mu.Unlock()
+	if operating {
+		r.options.Operating()
+	}
+}
+
+// announce queues a path for the port level. It replaces a waiting one that it
+// only refines, so that a flood of updates cannot lengthen the list.
+func (e *effects) announce(to wire.NodeAddress, path queue.Path) {
+	if i, ok := e.latest[to]; ok && e.paths[i].path.Reachable == path.Reachable {
+		e.paths[i].path = path
+		return
+	}
+	if e.latest == nil {
+		e.latest = map[wire.NodeAddress]int{}
+	}
+	e.latest[to] = len(e.paths)
+	e.paths = append(e.paths, announcement{to, path})
+}
+
+func (r *Router) withdrawPaths() {
+	for _, to := range slices.Sorted(maps.Keys(r.effects.reachable)) {
+		r.effects.announce(to, queue.Path{})
+	}
+}
+
+func (r *Router) strand(q *queue.Neighbor) {
+	if !slices.Contains(r.effects.stranded, q) {
+		r.effects.stranded = append(r.effects.stranded, q)
+	}
+}
+
+// retire closes a queue that the forwarding table no longer names.
+func (r *Router) retire(q *queue.Neighbor) {
+	q.Close()
+	r.strand(q)
+}
+
+func (r *Router) rerouteStranded() {
+	for _, q := range r.effects.stranded {
+		r.effects.wakes = append(r.effects.wakes, q.Waiters()...)
+		frames := q.Drain()
+		q.Hold(false) // a restart, if there was one, is over
+		for i, b := range frames {
+			frame := wire.RouterFrame(b.Bytes())
+			next := r.next.lookUp(frame.Destination())
+			if next == nil {
+				r.discardQueued(frame, noRoute)
+				b.Release()
+				continue
+			}
+			if next != q && next != r.parked {
+				r.counters.rerouted.Add(1)
+			}
+			next.Push(frames[i : i+1])
+		}
+	}
+	r.effects.stranded = nil
+}
+
+// Attach adds a link to a neighbor, and returns the station's end of that
+// neighbor's queues. wake must not block or take a station's lock.
+func (r *Router) Attach(link queue.Link, wake func()) *queue.Outlet {
+	var outlet *queue.Outlet
+	r.update(func(now bias.Time) {
+		q := r.queues[link.Neighbor]
+		if q == nil {
+			q = r.newQueue(link.Neighbor)
+			r.queues[link.Neighbor] = q
+		}
+		outlet = q.Attach(link, wake)
+		r.table.SetLinks(now, link.Neighbor, q.Links())
+	})
+	if outlet == nil { // closed: the outlet never has anything
+		outlet = r.newQueue(link.Neighbor).Attach(link, wake)
+	}
+	return outlet
+}
+
+// Detach removes a link. The frames that it could not deliver, oldest first, go
+// by a parallel link or by another route.
+func (r *Router) Detach(outlet *queue.Outlet, unacknowledged []*buffer.Buffer) {
+	neighbor := outlet.Link().Neighbor
+	r.update(func(now bias.Time) {
+		if q := r.queues[neighbor]; q != nil && q.Detach(outlet) {
+			q.PutBack(unacknowledged)
+			unacknowledged = nil
+			r.table.SetLinks(now, neighbor, q.Links())
+		}
+	})
+	buffer.ReleaseAll(unacknowledged)
+}
+
+// NeighborRestart keeps the routes through a neighbor, and the frames for it,
+// while it starts afresh. Call it before detaching that neighbor's links.
+func (r *Router) NeighborRestart(neighbor wire.NodeAddress) {
+	r.update(func(now bias.Time) { r.table.NeighborRestart(now, neighbor) })
+}
+
+// tableOutput carries out the results of the tables, under the router's lock.
+type tableOutput struct{ *Router }
+
+func (o tableOutput) ChangeLink(to wire.NodeAddress, change wire.LinkChange) {
+	o.queues[to].ChangeLink(change)
+}
+
+func (o tableOutput) Advertise(to wire.NodeAddress, entries []wire.NetChangeEntry) {
+	o.queues[to].Advertise(entries)
+}
+
+func (o tableOutput) Forward(to, via wire.NodeAddress) {
+	next := o.queues[via]
+	if via == bias.Parked {
+		next = o.parked
+	}
+	switch old := o.next.replace(to, next); {
+	case old == o.parked:
+		o.strand(old)
+	case old != nil:
+		// Some may be waiting to send to this node, and the new queue may have room.
+		o.effects.wakes = append(o.effects.wakes, old.Waiters()...)
+	}
+}
+
+func (o tableOutput) PathChanged(to wire.NodeAddress, path queue.Path) {
+	o.effects.announce(to, path)
+	via, was := o.effects.reachable[to]
+	if !path.Reachable {
+		delete(o.effects.reachable, to)
+		o.reportRoute(api.ReportKind_REPORT_KIND_NODE_UNREACHABLE, to, path)
+		return
+	}
+	o.effects.reachable[to] = path.Via
+	if !was {
+		o.reportRoute(api.ReportKind_REPORT_KIND_NODE_REACHABLE, to, path)
+	} else if via != path.Via {
+		o.reportRoute(api.ReportKind_REPORT_KIND_ROUTING_CHANGE, to, path)
+	}
+}
+
+func (r *Router) reportRoute(kind api.ReportKind, to wire.NodeAddress, path queue.Path) {
+	if !r.mayReport(r.limits.routes) {
+		return
+	}
+	entry := &api.Report{Kind: kind, Node: uint32(to), Text: fmt.Sprintf("node #%d is unreachable", to)}
+	if path.Reachable {
+		verb := "is reachable"
+		if kind == api.ReportKind_REPORT_KIND_ROUTING_CHANGE {
+			verb = "is now routed"
+		}
+		entry.Text = fmt.Sprintf("node #%d %s via #%d, hop count %d, resistance %d", to, verb, path.Via, path.Hops, path.Resistance)
+		entry.Counts = map[string]uint64{"via": uint64(path.Via), "hops": uint64(path.Hops), "resistance": uint64(path.Resistance)}
+	}
+	r.options.Report(entry)
+}
+
+// Restarting holds a restarting neighbor's frames, which it could not yet route,
+// and then routes them afresh.
+func (o tableOutput) Restarting(neighbor wire.NodeAddress, restarting bool) {
+	if q := o.queues[neighbor]; restarting {
+		q.Hold(true)
+	} else {
+		o.strand(q)
+	}
+}
+
+func (o tableOutput) NeighborGone(neighbor wire.NodeAddress) {
+	if q := o.queues[neighbor]; q != nil {
+		delete(o.queues, neighbor)
+		o.retire(q)
+	}
+}
+
+func (o tableOutput) Operating() { o.effects.operating = true }
+
+func (o tableOutput) Problem(neighbor wire.NodeAddress, text string) {
+	if o.mayReport(o.limits.problems) {
+		o.options.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_ROUTER_ERROR, Node: uint32(neighbor), Text: text})
+	}
+}
