@@ -1,0 +1,221 @@
+package line
+
+import (
+	"context"
+	"encoding/binary"
+	"io"
+	"net"
+	"sync/atomic"
+	"syscall"
+)
+
+const (
+	// gatherSize is the length from which a body is handed to the kernel where
+	// it lies. Shorter ones are cheaper to copy together.
+	gatherSize = 2 << 10
+	// maxTryWrite is the most that TryWrite takes, and so the most that it may
+	// leave to be written in the background.
+	maxTryWrite = 128 << 10
+)
+
+// sender is the sending half of a Line.
+type sender struct {
+	encode    encoder
+	datagrams bool               // each frame is a write of its own
+	gathers   bool               // LENGTH framing on a socket, so writev can be used
+	tryWrite  func(p []byte) int // nil if the transport cannot write without waiting
+
+	// turn is full while someone is writing. It is a channel so that the wait
+	// for it can be given up.
+	turn       chan struct{}
+	pieces     [][]byte
+	unwritten  net.Buffers // a field, so that it is not allocated at each write
+	writeError atomic.Pointer[error]
+}
+
+func (l *Line) takeTurn(ctx context.Context) error {
+	select {
+	case l.turn <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case l.turn <- struct{}{}:
+		return nil
+	case <-l.closed:
+		return net.ErrClosed
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (l *Line) endTurn() { <-l.turn }
+
+// failure returns the reason why nothing more can be written, if there is one.
+func (l *Line) failure() error {
+	if isClosed(l.closed) {
+		return net.ErrClosed
+	}
+	if err := l.writeError.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// wrote records the outcome of a write to the transport.
+func (l *Line) wrote(n int, err error) error {
+	l.counters.bytesOut.Add(uint64(n))
+	if err == nil {
+		return nil
+	}
+	explained := l.explain(err)
+	l.writeError.CompareAndSwap(nil, &explained)
+	return explained
+}
+
+func (l *Line) put(p []byte) error { return l.wrote(l.transport.Write(p)) }
+
+// Write sends frames, each with its FCS. It waits while the transport is full,
+// and on a paced line until they have nearly left. An error is final.
+func (l *Line) Write(frames []Frame) error {
+	if err := l.takeTurn(context.Background()); err != nil {
+		return err
+	}
+	defer l.endTurn()
+	scratch := getChunk()
+	defer chunks.Put(scratch)
+
+	err := l.failure()
+	for len(frames) > 0 && err == nil {
+		n := 1
+		switch {
+		case l.shaper.engaged.Load():
+			err = l.shaper.send(l.encode(scratch[:0], frames[0]))
+		case l.datagrams:
+			err = l.put(l.encode(scratch[:0], frames[0]))
+		case l.gathers:
+			n, err = l.writeGathered(scratch[:0], frames)
+		default:
+			var encoded []byte
+			encoded, n = l.encodeSome(scratch[:0], frames)
+			err = l.put(encoded)
+		}
+		frames = frames[n:]
+	}
+	return err
+}
+
+// encodeSome appends as many frames as surely fit in a chunk, and at least one.
+func (l *Line) encodeSome(out []byte, frames []Frame) (_ []byte, n int) {
+	for n < len(frames) && (n == 0 || len(out)+encodedBound(frames[n]) <= chunkSize) {
+		out = l.encode(out, frames[n])
+		n++
+	}
+	return out, n
+}
+
+// writeGathered writes leading frames in LENGTH framing without copying their
+// long bodies, and returns how many.
+func (l *Line) writeGathered(copies []byte, frames []Frame) (n int, err error) {
+	pieces := l.pieces[:0]
+	for ; n < len(frames) && (n == 0 || cap(copies)-len(copies) >= 2*gatherSize); n++ {
+		f := frames[n]
+		if len(f.Body) < gatherSize {
+			copies = appendLength(copies, f)
+			continue
+		}
+		copies = append(appendLengthField(copies, f), f.Header...)
+		pieces = append(pieces, copies, f.Body)
+		copies = binary.LittleEndian.AppendUint16(copies[len(copies):], f.fcs())
+	}
+	if len(pieces) == 0 {
+		return n, l.put(copies)
+	}
+	pieces = append(pieces, copies)
+	l.pieces, l.unwritten = pieces, pieces
+	written, err := l.unwritten.WriteTo(l.transport)
+	clear(pieces)
+	return n, l.wrote(int(written), err)
+}
+
+// TryWrite is Write for a caller that must not wait. It takes all of the frames
+// or, reporting false, none.
+func (l *Line) TryWrite(frames []Frame) bool {
+	size := 0
+	for _, f := range frames {
+		size += f.size()
+	}
+	if l.tryWrite == nil || size > maxTryWrite {
+		return false
+	}
+	select {
+	case l.turn <- struct{}{}:
+	default:
+		return false
+	}
+	if l.shaper.engaged.Load() || l.failure() != nil {
+		l.endTurn()
+		return false
+	}
+
+	scratch := getChunk()
+	encoded, n := l.encodeSome(scratch[:0], frames)
+	written := 0
+	if n == len(frames) {
+		written = l.tryWrite(encoded)
+		l.counters.bytesOut.Add(uint64(written))
+	}
+	if written == 0 || written == len(encoded) || !l.finishWrite(scratch, encoded[written:]) {
+		chunks.Put(scratch)
+		l.endTurn()
+	}
+	return written > 0 || len(frames) == 0
+}
+
+// finishWrite writes rest in the background, and only then ends the turn.
+func (l *Line) finishWrite(scratch *chunk, rest []byte) bool {
+	return l.start(func() {
+		_ = l.put(rest) // the next Write returns the error
+		chunks.Put(scratch)
+		l.endTurn()
+	})
+}
+
+// Flush waits until everything written has been given to the transport.
+func (l *Line) Flush(ctx context.Context) error {
+	if err := l.takeTurn(ctx); err != nil {
+		return err
+	}
+	defer l.endTurn()
+	return l.shaper.drain(ctx)
+}
+
+// A TryWriter is a connection of an injected Network that can write without
+// waiting. It returns how many bytes it took.
+type TryWriter interface {
+	TryWrite(p []byte) int
+}
+
+// newTryWrite returns a function that writes what the stream will take at once.
+// It takes nothing from a failed stream, and leaves the error for Write to find.
+func newTryWrite(stream io.Reader) func([]byte) int {
+	if w, ok := stream.(TryWriter); ok {
+		return w.TryWrite
+	}
+	socket := rawSocket(stream)
+	if socket == nil {
+		return nil
+	}
+	var offered []byte
+	var taken int
+	attempt := func(fd uintptr) bool {
+		taken, _ = syscall.Write(int(fd), offered)
+		return true
+	}
+	return func(p []byte) int {
+		offered, taken = p, 0
+		_ = socket.Write(attempt)
+		offered = nil
+		return max(taken, 0)
+	}
+}
