@@ -9,6 +9,8 @@ package api
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	emptypb "google.golang.org/protobuf/types/known/emptypb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -21,16 +23,1142 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type X25CallState int32
+
+const (
+	X25CallState_X25_CALL_STATE_UNSPECIFIED X25CallState = 0
+	X25CallState_X25_CALL_STATE_CALLING     X25CallState = 1
+	X25CallState_X25_CALL_STATE_CONNECTED   X25CallState = 2
+	X25CallState_X25_CALL_STATE_RESETTING   X25CallState = 3
+	// A permanent circuit with a link that is down.
+	X25CallState_X25_CALL_STATE_OUT_OF_ORDER X25CallState = 4
+)
+
+// Enum value maps for X25CallState.
+var (
+	X25CallState_name = map[int32]string{
+		0: "X25_CALL_STATE_UNSPECIFIED",
+		1: "X25_CALL_STATE_CALLING",
+		2: "X25_CALL_STATE_CONNECTED",
+		3: "X25_CALL_STATE_RESETTING",
+		4: "X25_CALL_STATE_OUT_OF_ORDER",
+	}
+	X25CallState_value = map[string]int32{
+		"X25_CALL_STATE_UNSPECIFIED":  0,
+		"X25_CALL_STATE_CALLING":      1,
+		"X25_CALL_STATE_CONNECTED":    2,
+		"X25_CALL_STATE_RESETTING":    3,
+		"X25_CALL_STATE_OUT_OF_ORDER": 4,
+	}
+)
+
+func (x X25CallState) Enum() *X25CallState {
+	p := new(X25CallState)
+	*p = x
+	return p
+}
+
+func (x X25CallState) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (X25CallState) Descriptor() protoreflect.EnumDescriptor {
+	return file_bna_v1_x25_proto_enumTypes[0].Descriptor()
+}
+
+func (X25CallState) Type() protoreflect.EnumType {
+	return &file_bna_v1_x25_proto_enumTypes[0]
+}
+
+func (x X25CallState) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use X25CallState.Descriptor instead.
+func (X25CallState) EnumDescriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{0}
+}
+
+type X25ListenRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The digits after the node's own address.
+	Subaddress string `protobuf:"bytes,1,opt,name=subaddress,proto3" json:"subaddress,omitempty"`
+	// Take calls that ask for reverse charging.
+	ReverseCharging bool `protobuf:"varint,2,opt,name=reverse_charging,json=reverseCharging,proto3" json:"reverse_charging,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *X25ListenRequest) Reset() {
+	*x = X25ListenRequest{}
+	mi := &file_bna_v1_x25_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25ListenRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25ListenRequest) ProtoMessage() {}
+
+func (x *X25ListenRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25ListenRequest.ProtoReflect.Descriptor instead.
+func (*X25ListenRequest) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *X25ListenRequest) GetSubaddress() string {
+	if x != nil {
+		return x.Subaddress
+	}
+	return ""
+}
+
+func (x *X25ListenRequest) GetReverseCharging() bool {
+	if x != nil {
+		return x.ReverseCharging
+	}
+	return false
+}
+
+type X25Listener struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Listener) Reset() {
+	*x = X25Listener{}
+	mi := &file_bna_v1_x25_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Listener) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Listener) ProtoMessage() {}
+
+func (x *X25Listener) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Listener.ProtoReflect.Descriptor instead.
+func (*X25Listener) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *X25Listener) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+type X25Request struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Any number but 0, repeated in the response.
+	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Types that are valid to be assigned to Operation:
+	//
+	//	*X25Request_Place
+	//	*X25Request_Await
+	//	*X25Request_Accept
+	//	*X25Request_Send
+	//	*X25Request_Receive
+	//	*X25Request_Interrupt
+	//	*X25Request_ResetCircuit
+	//	*X25Request_Flush
+	//	*X25Request_Clear
+	Operation     isX25Request_Operation `protobuf_oneof:"operation"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Request) Reset() {
+	*x = X25Request{}
+	mi := &file_bna_v1_x25_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Request) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Request) ProtoMessage() {}
+
+func (x *X25Request) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Request.ProtoReflect.Descriptor instead.
+func (*X25Request) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *X25Request) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *X25Request) GetOperation() isX25Request_Operation {
+	if x != nil {
+		return x.Operation
+	}
+	return nil
+}
+
+func (x *X25Request) GetPlace() *X25Place {
+	if x != nil {
+		if x, ok := x.Operation.(*X25Request_Place); ok {
+			return x.Place
+		}
+	}
+	return nil
+}
+
+func (x *X25Request) GetAwait() string {
+	if x != nil {
+		if x, ok := x.Operation.(*X25Request_Await); ok {
+			return x.Await
+		}
+	}
+	return ""
+}
+
+func (x *X25Request) GetAccept() []byte {
+	if x != nil {
+		if x, ok := x.Operation.(*X25Request_Accept); ok {
+			return x.Accept
+		}
+	}
+	return nil
+}
+
+func (x *X25Request) GetSend() *X25Data {
+	if x != nil {
+		if x, ok := x.Operation.(*X25Request_Send); ok {
+			return x.Send
+		}
+	}
+	return nil
+}
+
+func (x *X25Request) GetReceive() *X25Receive {
+	if x != nil {
+		if x, ok := x.Operation.(*X25Request_Receive); ok {
+			return x.Receive
+		}
+	}
+	return nil
+}
+
+func (x *X25Request) GetInterrupt() []byte {
+	if x != nil {
+		if x, ok := x.Operation.(*X25Request_Interrupt); ok {
+			return x.Interrupt
+		}
+	}
+	return nil
+}
+
+func (x *X25Request) GetResetCircuit() uint32 {
+	if x != nil {
+		if x, ok := x.Operation.(*X25Request_ResetCircuit); ok {
+			return x.ResetCircuit
+		}
+	}
+	return 0
+}
+
+func (x *X25Request) GetFlush() *emptypb.Empty {
+	if x != nil {
+		if x, ok := x.Operation.(*X25Request_Flush); ok {
+			return x.Flush
+		}
+	}
+	return nil
+}
+
+func (x *X25Request) GetClear() *X25Clear {
+	if x != nil {
+		if x, ok := x.Operation.(*X25Request_Clear); ok {
+			return x.Clear
+		}
+	}
+	return nil
+}
+
+type isX25Request_Operation interface {
+	isX25Request_Operation()
+}
+
+type X25Request_Place struct {
+	// Answered with `info` when the call is accepted.
+	Place *X25Place `protobuf:"bytes,2,opt,name=place,proto3,oneof"`
+}
+
+type X25Request_Await struct {
+	// A listener's id. Answered with `info` when a call comes; then send `accept` or `clear`.
+	Await string `protobuf:"bytes,3,opt,name=await,proto3,oneof"`
+}
+
+type X25Request_Accept struct {
+	// User data, which needs fast select. Answered with `info`.
+	Accept []byte `protobuf:"bytes,4,opt,name=accept,proto3,oneof"`
+}
+
+type X25Request_Send struct {
+	// Answered when queued, or with `confirm` when acknowledged.
+	Send *X25Data `protobuf:"bytes,5,opt,name=send,proto3,oneof"`
+}
+
+type X25Request_Receive struct {
+	// Answered with `data`.
+	Receive *X25Receive `protobuf:"bytes,6,opt,name=receive,proto3,oneof"`
+}
+
+type X25Request_Interrupt struct {
+	// 1 to 32 bytes. Answered when confirmed.
+	Interrupt []byte `protobuf:"bytes,7,opt,name=interrupt,proto3,oneof"`
+}
+
+type X25Request_ResetCircuit struct {
+	// A diagnostic code. Answered when confirmed.
+	ResetCircuit uint32 `protobuf:"varint,8,opt,name=reset_circuit,json=resetCircuit,proto3,oneof"`
+}
+
+type X25Request_Flush struct {
+	// Answered when all that was sent is acknowledged.
+	Flush *emptypb.Empty `protobuf:"bytes,9,opt,name=flush,proto3,oneof"`
+}
+
+type X25Request_Clear struct {
+	// Only the diagnostic and the user data are read.
+	Clear *X25Clear `protobuf:"bytes,10,opt,name=clear,proto3,oneof"`
+}
+
+func (*X25Request_Place) isX25Request_Operation() {}
+
+func (*X25Request_Await) isX25Request_Operation() {}
+
+func (*X25Request_Accept) isX25Request_Operation() {}
+
+func (*X25Request_Send) isX25Request_Operation() {}
+
+func (*X25Request_Receive) isX25Request_Operation() {}
+
+func (*X25Request_Interrupt) isX25Request_Operation() {}
+
+func (*X25Request_ResetCircuit) isX25Request_Operation() {}
+
+func (*X25Request_Flush) isX25Request_Operation() {}
+
+func (*X25Request_Clear) isX25Request_Operation() {}
+
+type X25Response struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 0 for the two events, `interrupt` and `cleared`. Data that came before a clear can still be received.
+	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Unset when a request succeeded and has nothing to return.
+	//
+	// Types that are valid to be assigned to Result:
+	//
+	//	*X25Response_Info
+	//	*X25Response_Data
+	//	*X25Response_Interrupt
+	//	*X25Response_WasReset
+	//	*X25Response_Cleared
+	//	*X25Response_Invalid
+	Result        isX25Response_Result `protobuf_oneof:"result"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Response) Reset() {
+	*x = X25Response{}
+	mi := &file_bna_v1_x25_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Response) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Response) ProtoMessage() {}
+
+func (x *X25Response) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Response.ProtoReflect.Descriptor instead.
+func (*X25Response) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *X25Response) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *X25Response) GetResult() isX25Response_Result {
+	if x != nil {
+		return x.Result
+	}
+	return nil
+}
+
+func (x *X25Response) GetInfo() *X25Info {
+	if x != nil {
+		if x, ok := x.Result.(*X25Response_Info); ok {
+			return x.Info
+		}
+	}
+	return nil
+}
+
+func (x *X25Response) GetData() *X25Data {
+	if x != nil {
+		if x, ok := x.Result.(*X25Response_Data); ok {
+			return x.Data
+		}
+	}
+	return nil
+}
+
+func (x *X25Response) GetInterrupt() []byte {
+	if x != nil {
+		if x, ok := x.Result.(*X25Response_Interrupt); ok {
+			return x.Interrupt
+		}
+	}
+	return nil
+}
+
+func (x *X25Response) GetWasReset() *X25Reset {
+	if x != nil {
+		if x, ok := x.Result.(*X25Response_WasReset); ok {
+			return x.WasReset
+		}
+	}
+	return nil
+}
+
+func (x *X25Response) GetCleared() *X25Clear {
+	if x != nil {
+		if x, ok := x.Result.(*X25Response_Cleared); ok {
+			return x.Cleared
+		}
+	}
+	return nil
+}
+
+func (x *X25Response) GetInvalid() string {
+	if x != nil {
+		if x, ok := x.Result.(*X25Response_Invalid); ok {
+			return x.Invalid
+		}
+	}
+	return ""
+}
+
+type isX25Response_Result interface {
+	isX25Response_Result()
+}
+
+type X25Response_Info struct {
+	Info *X25Info `protobuf:"bytes,2,opt,name=info,proto3,oneof"`
+}
+
+type X25Response_Data struct {
+	Data *X25Data `protobuf:"bytes,3,opt,name=data,proto3,oneof"`
+}
+
+type X25Response_Interrupt struct {
+	Interrupt []byte `protobuf:"bytes,4,opt,name=interrupt,proto3,oneof"`
+}
+
+type X25Response_WasReset struct {
+	// The circuit was reset, and data may have been lost. The call goes on.
+	WasReset *X25Reset `protobuf:"bytes,5,opt,name=was_reset,json=wasReset,proto3,oneof"`
+}
+
+type X25Response_Cleared struct {
+	Cleared *X25Clear `protobuf:"bytes,6,opt,name=cleared,proto3,oneof"`
+}
+
+type X25Response_Invalid struct {
+	// Why the request cannot be carried out. The call goes on.
+	Invalid string `protobuf:"bytes,7,opt,name=invalid,proto3,oneof"`
+}
+
+func (*X25Response_Info) isX25Response_Result() {}
+
+func (*X25Response_Data) isX25Response_Result() {}
+
+func (*X25Response_Interrupt) isX25Response_Result() {}
+
+func (*X25Response_WasReset) isX25Response_Result() {}
+
+func (*X25Response_Cleared) isX25Response_Result() {}
+
+func (*X25Response_Invalid) isX25Response_Result() {}
+
+type X25Place struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Called string                 `protobuf:"bytes,1,opt,name=called,proto3" json:"called,omitempty"`
+	// Follows the node's own address in the calling address.
+	Subaddress string         `protobuf:"bytes,2,opt,name=subaddress,proto3" json:"subaddress,omitempty"`
+	Facilities *X25Facilities `protobuf:"bytes,3,opt,name=facilities,proto3" json:"facilities,omitempty"`
+	// Up to 16 bytes, or 128 with fast select.
+	UserData      []byte `protobuf:"bytes,4,opt,name=user_data,json=userData,proto3" json:"user_data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Place) Reset() {
+	*x = X25Place{}
+	mi := &file_bna_v1_x25_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Place) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Place) ProtoMessage() {}
+
+func (x *X25Place) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Place.ProtoReflect.Descriptor instead.
+func (*X25Place) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *X25Place) GetCalled() string {
+	if x != nil {
+		return x.Called
+	}
+	return ""
+}
+
+func (x *X25Place) GetSubaddress() string {
+	if x != nil {
+		return x.Subaddress
+	}
+	return ""
+}
+
+func (x *X25Place) GetFacilities() *X25Facilities {
+	if x != nil {
+		return x.Facilities
+	}
+	return nil
+}
+
+func (x *X25Place) GetUserData() []byte {
+	if x != nil {
+		return x.UserData
+	}
+	return nil
+}
+
+type X25Facilities struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 0 leaves each of these three to the link.
+	PacketSize uint32 `protobuf:"varint,1,opt,name=packet_size,json=packetSize,proto3" json:"packet_size,omitempty"`
+	Window     uint32 `protobuf:"varint,2,opt,name=window,proto3" json:"window,omitempty"`
+	// Bits per second.
+	Throughput      uint32 `protobuf:"varint,3,opt,name=throughput,proto3" json:"throughput,omitempty"`
+	ReverseCharging bool   `protobuf:"varint,4,opt,name=reverse_charging,json=reverseCharging,proto3" json:"reverse_charging,omitempty"`
+	FastSelect      bool   `protobuf:"varint,5,opt,name=fast_select,json=fastSelect,proto3" json:"fast_select,omitempty"`
+	// Fast select that can only be answered by clearing.
+	RestrictedResponse bool      `protobuf:"varint,6,opt,name=restricted_response,json=restrictedResponse,proto3" json:"restricted_response,omitempty"`
+	Group              *X25Group `protobuf:"bytes,7,opt,name=group,proto3" json:"group,omitempty"`
+	// Further facilities, encoded as in a packet.
+	Other         []byte `protobuf:"bytes,8,opt,name=other,proto3" json:"other,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Facilities) Reset() {
+	*x = X25Facilities{}
+	mi := &file_bna_v1_x25_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Facilities) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Facilities) ProtoMessage() {}
+
+func (x *X25Facilities) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Facilities.ProtoReflect.Descriptor instead.
+func (*X25Facilities) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *X25Facilities) GetPacketSize() uint32 {
+	if x != nil {
+		return x.PacketSize
+	}
+	return 0
+}
+
+func (x *X25Facilities) GetWindow() uint32 {
+	if x != nil {
+		return x.Window
+	}
+	return 0
+}
+
+func (x *X25Facilities) GetThroughput() uint32 {
+	if x != nil {
+		return x.Throughput
+	}
+	return 0
+}
+
+func (x *X25Facilities) GetReverseCharging() bool {
+	if x != nil {
+		return x.ReverseCharging
+	}
+	return false
+}
+
+func (x *X25Facilities) GetFastSelect() bool {
+	if x != nil {
+		return x.FastSelect
+	}
+	return false
+}
+
+func (x *X25Facilities) GetRestrictedResponse() bool {
+	if x != nil {
+		return x.RestrictedResponse
+	}
+	return false
+}
+
+func (x *X25Facilities) GetGroup() *X25Group {
+	if x != nil {
+		return x.Group
+	}
+	return nil
+}
+
+func (x *X25Facilities) GetOther() []byte {
+	if x != nil {
+		return x.Other
+	}
+	return nil
+}
+
+// X25Group selects a closed user group.
+type X25Group struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	Index          uint32                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	OutgoingAccess bool                   `protobuf:"varint,2,opt,name=outgoing_access,json=outgoingAccess,proto3" json:"outgoing_access,omitempty"`
+	Bilateral      bool                   `protobuf:"varint,3,opt,name=bilateral,proto3" json:"bilateral,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *X25Group) Reset() {
+	*x = X25Group{}
+	mi := &file_bna_v1_x25_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Group) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Group) ProtoMessage() {}
+
+func (x *X25Group) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Group.ProtoReflect.Descriptor instead.
+func (*X25Group) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *X25Group) GetIndex() uint32 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *X25Group) GetOutgoingAccess() bool {
+	if x != nil {
+		return x.OutgoingAccess
+	}
+	return false
+}
+
+func (x *X25Group) GetBilateral() bool {
+	if x != nil {
+		return x.Bilateral
+	}
+	return false
+}
+
+type X25Info struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Called  string                 `protobuf:"bytes,1,opt,name=called,proto3" json:"called,omitempty"`
+	Calling string                 `protobuf:"bytes,2,opt,name=calling,proto3" json:"calling,omitempty"`
+	// The station that carries the call; empty within one node.
+	Link string `protobuf:"bytes,3,opt,name=link,proto3" json:"link,omitempty"`
+	// As the caller asked for them.
+	Facilities *X25Facilities `protobuf:"bytes,4,opt,name=facilities,proto3" json:"facilities,omitempty"`
+	UserData   []byte         `protobuf:"bytes,5,opt,name=user_data,json=userData,proto3" json:"user_data,omitempty"`
+	// The user data of the acceptance.
+	AnswerData    []byte `protobuf:"bytes,6,opt,name=answer_data,json=answerData,proto3" json:"answer_data,omitempty"`
+	SendSize      uint32 `protobuf:"varint,7,opt,name=send_size,json=sendSize,proto3" json:"send_size,omitempty"`
+	ReceiveSize   uint32 `protobuf:"varint,8,opt,name=receive_size,json=receiveSize,proto3" json:"receive_size,omitempty"`
+	SendWindow    uint32 `protobuf:"varint,9,opt,name=send_window,json=sendWindow,proto3" json:"send_window,omitempty"`
+	ReceiveWindow uint32 `protobuf:"varint,10,opt,name=receive_window,json=receiveWindow,proto3" json:"receive_window,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Info) Reset() {
+	*x = X25Info{}
+	mi := &file_bna_v1_x25_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Info) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Info) ProtoMessage() {}
+
+func (x *X25Info) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Info.ProtoReflect.Descriptor instead.
+func (*X25Info) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *X25Info) GetCalled() string {
+	if x != nil {
+		return x.Called
+	}
+	return ""
+}
+
+func (x *X25Info) GetCalling() string {
+	if x != nil {
+		return x.Calling
+	}
+	return ""
+}
+
+func (x *X25Info) GetLink() string {
+	if x != nil {
+		return x.Link
+	}
+	return ""
+}
+
+func (x *X25Info) GetFacilities() *X25Facilities {
+	if x != nil {
+		return x.Facilities
+	}
+	return nil
+}
+
+func (x *X25Info) GetUserData() []byte {
+	if x != nil {
+		return x.UserData
+	}
+	return nil
+}
+
+func (x *X25Info) GetAnswerData() []byte {
+	if x != nil {
+		return x.AnswerData
+	}
+	return nil
+}
+
+func (x *X25Info) GetSendSize() uint32 {
+	if x != nil {
+		return x.SendSize
+	}
+	return 0
+}
+
+func (x *X25Info) GetReceiveSize() uint32 {
+	if x != nil {
+		return x.ReceiveSize
+	}
+	return 0
+}
+
+func (x *X25Info) GetSendWindow() uint32 {
+	if x != nil {
+		return x.SendWindow
+	}
+	return 0
+}
+
+func (x *X25Info) GetReceiveWindow() uint32 {
+	if x != nil {
+		return x.ReceiveWindow
+	}
+	return 0
+}
+
+// X25Data is a message or a packet, with its Q, M and D bits.
+type X25Data struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	Qualified     bool                   `protobuf:"varint,2,opt,name=qualified,proto3" json:"qualified,omitempty"`
+	More          bool                   `protobuf:"varint,3,opt,name=more,proto3" json:"more,omitempty"`
+	Confirm       bool                   `protobuf:"varint,4,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Data) Reset() {
+	*x = X25Data{}
+	mi := &file_bna_v1_x25_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Data) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Data) ProtoMessage() {}
+
+func (x *X25Data) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Data.ProtoReflect.Descriptor instead.
+func (*X25Data) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *X25Data) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+func (x *X25Data) GetQualified() bool {
+	if x != nil {
+		return x.Qualified
+	}
+	return false
+}
+
+func (x *X25Data) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+func (x *X25Data) GetConfirm() bool {
+	if x != nil {
+		return x.Confirm
+	}
+	return false
+}
+
+type X25Receive struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Return one packet, not a whole message.
+	Packet        bool `protobuf:"varint,1,opt,name=packet,proto3" json:"packet,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Receive) Reset() {
+	*x = X25Receive{}
+	mi := &file_bna_v1_x25_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Receive) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Receive) ProtoMessage() {}
+
+func (x *X25Receive) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Receive.ProtoReflect.Descriptor instead.
+func (*X25Receive) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *X25Receive) GetPacket() bool {
+	if x != nil {
+		return x.Packet
+	}
+	return false
+}
+
+type X25Reset struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Cause         uint32                 `protobuf:"varint,1,opt,name=cause,proto3" json:"cause,omitempty"`
+	Diagnostic    uint32                 `protobuf:"varint,2,opt,name=diagnostic,proto3" json:"diagnostic,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Reset) Reset() {
+	*x = X25Reset{}
+	mi := &file_bna_v1_x25_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Reset) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Reset) ProtoMessage() {}
+
+func (x *X25Reset) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Reset.ProtoReflect.Descriptor instead.
+func (*X25Reset) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *X25Reset) GetCause() uint32 {
+	if x != nil {
+		return x.Cause
+	}
+	return 0
+}
+
+func (x *X25Reset) GetDiagnostic() uint32 {
+	if x != nil {
+		return x.Diagnostic
+	}
+	return 0
+}
+
+type X25Clear struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Cause      uint32                 `protobuf:"varint,1,opt,name=cause,proto3" json:"cause,omitempty"`
+	Diagnostic uint32                 `protobuf:"varint,2,opt,name=diagnostic,proto3" json:"diagnostic,omitempty"`
+	UserData   []byte                 `protobuf:"bytes,3,opt,name=user_data,json=userData,proto3" json:"user_data,omitempty"`
+	// This end cleared the call.
+	Local bool `protobuf:"varint,4,opt,name=local,proto3" json:"local,omitempty"`
+	// What the node knows beyond the codes.
+	Detail        string `protobuf:"bytes,5,opt,name=detail,proto3" json:"detail,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Clear) Reset() {
+	*x = X25Clear{}
+	mi := &file_bna_v1_x25_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Clear) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Clear) ProtoMessage() {}
+
+func (x *X25Clear) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Clear.ProtoReflect.Descriptor instead.
+func (*X25Clear) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *X25Clear) GetCause() uint32 {
+	if x != nil {
+		return x.Cause
+	}
+	return 0
+}
+
+func (x *X25Clear) GetDiagnostic() uint32 {
+	if x != nil {
+		return x.Diagnostic
+	}
+	return 0
+}
+
+func (x *X25Clear) GetUserData() []byte {
+	if x != nil {
+		return x.UserData
+	}
+	return nil
+}
+
+func (x *X25Clear) GetLocal() bool {
+	if x != nil {
+		return x.Local
+	}
+	return false
+}
+
+func (x *X25Clear) GetDetail() string {
+	if x != nil {
+		return x.Detail
+	}
+	return ""
+}
+
 // CallList answers CALLS.
 type CallList struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Calls         []*X25Call             `protobuf:"bytes,1,rep,name=calls,proto3" json:"calls,omitempty"`
+	Links         []*X25Link             `protobuf:"bytes,2,rep,name=links,proto3" json:"links,omitempty"`
+	Listeners     []*X25Listening        `protobuf:"bytes,3,rep,name=listeners,proto3" json:"listeners,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CallList) Reset() {
 	*x = CallList{}
-	mi := &file_bna_v1_x25_proto_msgTypes[0]
+	mi := &file_bna_v1_x25_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +1170,7 @@ func (x *CallList) String() string {
 func (*CallList) ProtoMessage() {}
 
 func (x *CallList) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_x25_proto_msgTypes[0]
+	mi := &file_bna_v1_x25_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,16 +1183,585 @@ func (x *CallList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CallList.ProtoReflect.Descriptor instead.
 func (*CallList) Descriptor() ([]byte, []int) {
-	return file_bna_v1_x25_proto_rawDescGZIP(), []int{0}
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *CallList) GetCalls() []*X25Call {
+	if x != nil {
+		return x.Calls
+	}
+	return nil
+}
+
+func (x *CallList) GetLinks() []*X25Link {
+	if x != nil {
+		return x.Links
+	}
+	return nil
+}
+
+func (x *CallList) GetListeners() []*X25Listening {
+	if x != nil {
+		return x.Listeners
+	}
+	return nil
+}
+
+// X25Call is a virtual call or a permanent circuit that starts at, ends at or crosses a node.
+type X25Call struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Id        uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	State     X25CallState           `protobuf:"varint,2,opt,name=state,proto3,enum=bna.v1.X25CallState" json:"state,omitempty"`
+	Since     *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=since,proto3" json:"since,omitempty"`
+	Permanent bool                   `protobuf:"varint,4,opt,name=permanent,proto3" json:"permanent,omitempty"`
+	Calling   string                 `protobuf:"bytes,5,opt,name=calling,proto3" json:"calling,omitempty"`
+	Called    string                 `protobuf:"bytes,6,opt,name=called,proto3" json:"called,omitempty"`
+	// The caller's side, and the called side.
+	From *X25Side `protobuf:"bytes,7,opt,name=from,proto3" json:"from,omitempty"`
+	To   *X25Side `protobuf:"bytes,8,opt,name=to,proto3" json:"to,omitempty"`
+	// Bytes of user data from the caller, and to it.
+	BytesForward  uint64 `protobuf:"varint,9,opt,name=bytes_forward,json=bytesForward,proto3" json:"bytes_forward,omitempty"`
+	BytesBack     uint64 `protobuf:"varint,10,opt,name=bytes_back,json=bytesBack,proto3" json:"bytes_back,omitempty"`
+	Resets        uint64 `protobuf:"varint,11,opt,name=resets,proto3" json:"resets,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Call) Reset() {
+	*x = X25Call{}
+	mi := &file_bna_v1_x25_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Call) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Call) ProtoMessage() {}
+
+func (x *X25Call) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Call.ProtoReflect.Descriptor instead.
+func (*X25Call) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *X25Call) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *X25Call) GetState() X25CallState {
+	if x != nil {
+		return x.State
+	}
+	return X25CallState_X25_CALL_STATE_UNSPECIFIED
+}
+
+func (x *X25Call) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *X25Call) GetPermanent() bool {
+	if x != nil {
+		return x.Permanent
+	}
+	return false
+}
+
+func (x *X25Call) GetCalling() string {
+	if x != nil {
+		return x.Calling
+	}
+	return ""
+}
+
+func (x *X25Call) GetCalled() string {
+	if x != nil {
+		return x.Called
+	}
+	return ""
+}
+
+func (x *X25Call) GetFrom() *X25Side {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *X25Call) GetTo() *X25Side {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *X25Call) GetBytesForward() uint64 {
+	if x != nil {
+		return x.BytesForward
+	}
+	return 0
+}
+
+func (x *X25Call) GetBytesBack() uint64 {
+	if x != nil {
+		return x.BytesBack
+	}
+	return 0
+}
+
+func (x *X25Call) GetResets() uint64 {
+	if x != nil {
+		return x.Resets
+	}
+	return 0
+}
+
+// X25Side is a channel of a link, or a user within the node.
+type X25Side struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Link    string                 `protobuf:"bytes,1,opt,name=link,proto3" json:"link,omitempty"`
+	Channel uint32                 `protobuf:"varint,2,opt,name=channel,proto3" json:"channel,omitempty"`
+	// For what the node sends on the channel.
+	PacketSize uint32 `protobuf:"varint,3,opt,name=packet_size,json=packetSize,proto3" json:"packet_size,omitempty"`
+	Window     uint32 `protobuf:"varint,4,opt,name=window,proto3" json:"window,omitempty"`
+	// A usercode, a station or a service.
+	User          string `protobuf:"bytes,5,opt,name=user,proto3" json:"user,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Side) Reset() {
+	*x = X25Side{}
+	mi := &file_bna_v1_x25_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Side) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Side) ProtoMessage() {}
+
+func (x *X25Side) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Side.ProtoReflect.Descriptor instead.
+func (*X25Side) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *X25Side) GetLink() string {
+	if x != nil {
+		return x.Link
+	}
+	return ""
+}
+
+func (x *X25Side) GetChannel() uint32 {
+	if x != nil {
+		return x.Channel
+	}
+	return 0
+}
+
+func (x *X25Side) GetPacketSize() uint32 {
+	if x != nil {
+		return x.PacketSize
+	}
+	return 0
+}
+
+func (x *X25Side) GetWindow() uint32 {
+	if x != nil {
+		return x.Window
+	}
+	return 0
+}
+
+func (x *X25Side) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+// X25Link is the packet level of an X25LINK or XOT station. Counts accumulate from ENDINIT or its addition.
+type X25Link struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Ready bool                   `protobuf:"varint,2,opt,name=ready,proto3" json:"ready,omitempty"`
+	// Circuits now open or being set up.
+	Circuits uint32 `protobuf:"varint,3,opt,name=circuits,proto3" json:"circuits,omitempty"`
+	CallsIn  uint64 `protobuf:"varint,4,opt,name=calls_in,json=callsIn,proto3" json:"calls_in,omitempty"`
+	CallsOut uint64 `protobuf:"varint,5,opt,name=calls_out,json=callsOut,proto3" json:"calls_out,omitempty"`
+	// Incoming calls that this node turned away, and XOT connections from outside PEERS.
+	CallsRefused    uint64 `protobuf:"varint,6,opt,name=calls_refused,json=callsRefused,proto3" json:"calls_refused,omitempty"`
+	PacketsSent     uint64 `protobuf:"varint,7,opt,name=packets_sent,json=packetsSent,proto3" json:"packets_sent,omitempty"`
+	PacketsReceived uint64 `protobuf:"varint,8,opt,name=packets_received,json=packetsReceived,proto3" json:"packets_received,omitempty"`
+	BytesSent       uint64 `protobuf:"varint,9,opt,name=bytes_sent,json=bytesSent,proto3" json:"bytes_sent,omitempty"`
+	BytesReceived   uint64 `protobuf:"varint,10,opt,name=bytes_received,json=bytesReceived,proto3" json:"bytes_received,omitempty"`
+	Restarts        uint64 `protobuf:"varint,11,opt,name=restarts,proto3" json:"restarts,omitempty"`
+	// Procedure errors, timeouts and failed connections.
+	Faults        uint64 `protobuf:"varint,12,opt,name=faults,proto3" json:"faults,omitempty"`
+	LastFault     string `protobuf:"bytes,13,opt,name=last_fault,json=lastFault,proto3" json:"last_fault,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Link) Reset() {
+	*x = X25Link{}
+	mi := &file_bna_v1_x25_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Link) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Link) ProtoMessage() {}
+
+func (x *X25Link) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Link.ProtoReflect.Descriptor instead.
+func (*X25Link) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *X25Link) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *X25Link) GetReady() bool {
+	if x != nil {
+		return x.Ready
+	}
+	return false
+}
+
+func (x *X25Link) GetCircuits() uint32 {
+	if x != nil {
+		return x.Circuits
+	}
+	return 0
+}
+
+func (x *X25Link) GetCallsIn() uint64 {
+	if x != nil {
+		return x.CallsIn
+	}
+	return 0
+}
+
+func (x *X25Link) GetCallsOut() uint64 {
+	if x != nil {
+		return x.CallsOut
+	}
+	return 0
+}
+
+func (x *X25Link) GetCallsRefused() uint64 {
+	if x != nil {
+		return x.CallsRefused
+	}
+	return 0
+}
+
+func (x *X25Link) GetPacketsSent() uint64 {
+	if x != nil {
+		return x.PacketsSent
+	}
+	return 0
+}
+
+func (x *X25Link) GetPacketsReceived() uint64 {
+	if x != nil {
+		return x.PacketsReceived
+	}
+	return 0
+}
+
+func (x *X25Link) GetBytesSent() uint64 {
+	if x != nil {
+		return x.BytesSent
+	}
+	return 0
+}
+
+func (x *X25Link) GetBytesReceived() uint64 {
+	if x != nil {
+		return x.BytesReceived
+	}
+	return 0
+}
+
+func (x *X25Link) GetRestarts() uint64 {
+	if x != nil {
+		return x.Restarts
+	}
+	return 0
+}
+
+func (x *X25Link) GetFaults() uint64 {
+	if x != nil {
+		return x.Faults
+	}
+	return 0
+}
+
+func (x *X25Link) GetLastFault() string {
+	if x != nil {
+		return x.LastFault
+	}
+	return ""
+}
+
+// X25Listening is a program or a service that waits for calls.
+type X25Listening struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Address       string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
+	User          string                 `protobuf:"bytes,2,opt,name=user,proto3" json:"user,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *X25Listening) Reset() {
+	*x = X25Listening{}
+	mi := &file_bna_v1_x25_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *X25Listening) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*X25Listening) ProtoMessage() {}
+
+func (x *X25Listening) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_x25_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use X25Listening.ProtoReflect.Descriptor instead.
+func (*X25Listening) Descriptor() ([]byte, []int) {
+	return file_bna_v1_x25_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *X25Listening) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *X25Listening) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
 }
 
 var File_bna_v1_x25_proto protoreflect.FileDescriptor
 
 const file_bna_v1_x25_proto_rawDesc = "" +
 	"\n" +
-	"\x10bna/v1/x25.proto\x12\x06bna.v1\"\n" +
+	"\x10bna/v1/x25.proto\x12\x06bna.v1\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"]\n" +
+	"\x10X25ListenRequest\x12\x1e\n" +
 	"\n" +
-	"\bCallListB\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
+	"subaddress\x18\x01 \x01(\tR\n" +
+	"subaddress\x12)\n" +
+	"\x10reverse_charging\x18\x02 \x01(\bR\x0freverseCharging\"\x1d\n" +
+	"\vX25Listener\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\"\xfd\x02\n" +
+	"\n" +
+	"X25Request\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12(\n" +
+	"\x05place\x18\x02 \x01(\v2\x10.bna.v1.X25PlaceH\x00R\x05place\x12\x16\n" +
+	"\x05await\x18\x03 \x01(\tH\x00R\x05await\x12\x18\n" +
+	"\x06accept\x18\x04 \x01(\fH\x00R\x06accept\x12%\n" +
+	"\x04send\x18\x05 \x01(\v2\x0f.bna.v1.X25DataH\x00R\x04send\x12.\n" +
+	"\areceive\x18\x06 \x01(\v2\x12.bna.v1.X25ReceiveH\x00R\areceive\x12\x1e\n" +
+	"\tinterrupt\x18\a \x01(\fH\x00R\tinterrupt\x12%\n" +
+	"\rreset_circuit\x18\b \x01(\rH\x00R\fresetCircuit\x12.\n" +
+	"\x05flush\x18\t \x01(\v2\x16.google.protobuf.EmptyH\x00R\x05flush\x12(\n" +
+	"\x05clear\x18\n" +
+	" \x01(\v2\x10.bna.v1.X25ClearH\x00R\x05clearB\v\n" +
+	"\toperation\"\x90\x02\n" +
+	"\vX25Response\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12%\n" +
+	"\x04info\x18\x02 \x01(\v2\x0f.bna.v1.X25InfoH\x00R\x04info\x12%\n" +
+	"\x04data\x18\x03 \x01(\v2\x0f.bna.v1.X25DataH\x00R\x04data\x12\x1e\n" +
+	"\tinterrupt\x18\x04 \x01(\fH\x00R\tinterrupt\x12/\n" +
+	"\twas_reset\x18\x05 \x01(\v2\x10.bna.v1.X25ResetH\x00R\bwasReset\x12,\n" +
+	"\acleared\x18\x06 \x01(\v2\x10.bna.v1.X25ClearH\x00R\acleared\x12\x1a\n" +
+	"\ainvalid\x18\a \x01(\tH\x00R\ainvalidB\b\n" +
+	"\x06result\"\x96\x01\n" +
+	"\bX25Place\x12\x16\n" +
+	"\x06called\x18\x01 \x01(\tR\x06called\x12\x1e\n" +
+	"\n" +
+	"subaddress\x18\x02 \x01(\tR\n" +
+	"subaddress\x125\n" +
+	"\n" +
+	"facilities\x18\x03 \x01(\v2\x15.bna.v1.X25FacilitiesR\n" +
+	"facilities\x12\x1b\n" +
+	"\tuser_data\x18\x04 \x01(\fR\buserData\"\xa3\x02\n" +
+	"\rX25Facilities\x12\x1f\n" +
+	"\vpacket_size\x18\x01 \x01(\rR\n" +
+	"packetSize\x12\x16\n" +
+	"\x06window\x18\x02 \x01(\rR\x06window\x12\x1e\n" +
+	"\n" +
+	"throughput\x18\x03 \x01(\rR\n" +
+	"throughput\x12)\n" +
+	"\x10reverse_charging\x18\x04 \x01(\bR\x0freverseCharging\x12\x1f\n" +
+	"\vfast_select\x18\x05 \x01(\bR\n" +
+	"fastSelect\x12/\n" +
+	"\x13restricted_response\x18\x06 \x01(\bR\x12restrictedResponse\x12&\n" +
+	"\x05group\x18\a \x01(\v2\x10.bna.v1.X25GroupR\x05group\x12\x14\n" +
+	"\x05other\x18\b \x01(\fR\x05other\"g\n" +
+	"\bX25Group\x12\x14\n" +
+	"\x05index\x18\x01 \x01(\rR\x05index\x12'\n" +
+	"\x0foutgoing_access\x18\x02 \x01(\bR\x0eoutgoingAccess\x12\x1c\n" +
+	"\tbilateral\x18\x03 \x01(\bR\tbilateral\"\xcc\x02\n" +
+	"\aX25Info\x12\x16\n" +
+	"\x06called\x18\x01 \x01(\tR\x06called\x12\x18\n" +
+	"\acalling\x18\x02 \x01(\tR\acalling\x12\x12\n" +
+	"\x04link\x18\x03 \x01(\tR\x04link\x125\n" +
+	"\n" +
+	"facilities\x18\x04 \x01(\v2\x15.bna.v1.X25FacilitiesR\n" +
+	"facilities\x12\x1b\n" +
+	"\tuser_data\x18\x05 \x01(\fR\buserData\x12\x1f\n" +
+	"\vanswer_data\x18\x06 \x01(\fR\n" +
+	"answerData\x12\x1b\n" +
+	"\tsend_size\x18\a \x01(\rR\bsendSize\x12!\n" +
+	"\freceive_size\x18\b \x01(\rR\vreceiveSize\x12\x1f\n" +
+	"\vsend_window\x18\t \x01(\rR\n" +
+	"sendWindow\x12%\n" +
+	"\x0ereceive_window\x18\n" +
+	" \x01(\rR\rreceiveWindow\"i\n" +
+	"\aX25Data\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\x12\x1c\n" +
+	"\tqualified\x18\x02 \x01(\bR\tqualified\x12\x12\n" +
+	"\x04more\x18\x03 \x01(\bR\x04more\x12\x18\n" +
+	"\aconfirm\x18\x04 \x01(\bR\aconfirm\"$\n" +
+	"\n" +
+	"X25Receive\x12\x16\n" +
+	"\x06packet\x18\x01 \x01(\bR\x06packet\"@\n" +
+	"\bX25Reset\x12\x14\n" +
+	"\x05cause\x18\x01 \x01(\rR\x05cause\x12\x1e\n" +
+	"\n" +
+	"diagnostic\x18\x02 \x01(\rR\n" +
+	"diagnostic\"\x8b\x01\n" +
+	"\bX25Clear\x12\x14\n" +
+	"\x05cause\x18\x01 \x01(\rR\x05cause\x12\x1e\n" +
+	"\n" +
+	"diagnostic\x18\x02 \x01(\rR\n" +
+	"diagnostic\x12\x1b\n" +
+	"\tuser_data\x18\x03 \x01(\fR\buserData\x12\x14\n" +
+	"\x05local\x18\x04 \x01(\bR\x05local\x12\x16\n" +
+	"\x06detail\x18\x05 \x01(\tR\x06detail\"\x8c\x01\n" +
+	"\bCallList\x12%\n" +
+	"\x05calls\x18\x01 \x03(\v2\x0f.bna.v1.X25CallR\x05calls\x12%\n" +
+	"\x05links\x18\x02 \x03(\v2\x0f.bna.v1.X25LinkR\x05links\x122\n" +
+	"\tlisteners\x18\x03 \x03(\v2\x14.bna.v1.X25ListeningR\tlisteners\"\xe9\x02\n" +
+	"\aX25Call\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12*\n" +
+	"\x05state\x18\x02 \x01(\x0e2\x14.bna.v1.X25CallStateR\x05state\x120\n" +
+	"\x05since\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x12\x1c\n" +
+	"\tpermanent\x18\x04 \x01(\bR\tpermanent\x12\x18\n" +
+	"\acalling\x18\x05 \x01(\tR\acalling\x12\x16\n" +
+	"\x06called\x18\x06 \x01(\tR\x06called\x12#\n" +
+	"\x04from\x18\a \x01(\v2\x0f.bna.v1.X25SideR\x04from\x12\x1f\n" +
+	"\x02to\x18\b \x01(\v2\x0f.bna.v1.X25SideR\x02to\x12#\n" +
+	"\rbytes_forward\x18\t \x01(\x04R\fbytesForward\x12\x1d\n" +
+	"\n" +
+	"bytes_back\x18\n" +
+	" \x01(\x04R\tbytesBack\x12\x16\n" +
+	"\x06resets\x18\v \x01(\x04R\x06resets\"\x84\x01\n" +
+	"\aX25Side\x12\x12\n" +
+	"\x04link\x18\x01 \x01(\tR\x04link\x12\x18\n" +
+	"\achannel\x18\x02 \x01(\rR\achannel\x12\x1f\n" +
+	"\vpacket_size\x18\x03 \x01(\rR\n" +
+	"packetSize\x12\x16\n" +
+	"\x06window\x18\x04 \x01(\rR\x06window\x12\x12\n" +
+	"\x04user\x18\x05 \x01(\tR\x04user\"\x93\x03\n" +
+	"\aX25Link\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x1a\n" +
+	"\bcircuits\x18\x03 \x01(\rR\bcircuits\x12\x19\n" +
+	"\bcalls_in\x18\x04 \x01(\x04R\acallsIn\x12\x1b\n" +
+	"\tcalls_out\x18\x05 \x01(\x04R\bcallsOut\x12#\n" +
+	"\rcalls_refused\x18\x06 \x01(\x04R\fcallsRefused\x12!\n" +
+	"\fpackets_sent\x18\a \x01(\x04R\vpacketsSent\x12)\n" +
+	"\x10packets_received\x18\b \x01(\x04R\x0fpacketsReceived\x12\x1d\n" +
+	"\n" +
+	"bytes_sent\x18\t \x01(\x04R\tbytesSent\x12%\n" +
+	"\x0ebytes_received\x18\n" +
+	" \x01(\x04R\rbytesReceived\x12\x1a\n" +
+	"\brestarts\x18\v \x01(\x04R\brestarts\x12\x16\n" +
+	"\x06faults\x18\f \x01(\x04R\x06faults\x12\x1d\n" +
+	"\n" +
+	"last_fault\x18\r \x01(\tR\tlastFault\"<\n" +
+	"\fX25Listening\x12\x18\n" +
+	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x12\n" +
+	"\x04user\x18\x02 \x01(\tR\x04user*\xa7\x01\n" +
+	"\fX25CallState\x12\x1e\n" +
+	"\x1aX25_CALL_STATE_UNSPECIFIED\x10\x00\x12\x1a\n" +
+	"\x16X25_CALL_STATE_CALLING\x10\x01\x12\x1c\n" +
+	"\x18X25_CALL_STATE_CONNECTED\x10\x02\x12\x1c\n" +
+	"\x18X25_CALL_STATE_RESETTING\x10\x03\x12\x1f\n" +
+	"\x1bX25_CALL_STATE_OUT_OF_ORDER\x10\x042u\n" +
+	"\x03X25\x129\n" +
+	"\x06Listen\x12\x18.bna.v1.X25ListenRequest\x1a\x13.bna.v1.X25Listener0\x01\x123\n" +
+	"\x04Call\x12\x12.bna.v1.X25Request\x1a\x13.bna.v1.X25Response(\x010\x01B\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
 
 var (
 	file_bna_v1_x25_proto_rawDescOnce sync.Once
@@ -78,16 +1775,59 @@ func file_bna_v1_x25_proto_rawDescGZIP() []byte {
 	return file_bna_v1_x25_proto_rawDescData
 }
 
-var file_bna_v1_x25_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_bna_v1_x25_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_bna_v1_x25_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_bna_v1_x25_proto_goTypes = []any{
-	(*CallList)(nil), // 0: bna.v1.CallList
+	(X25CallState)(0),             // 0: bna.v1.X25CallState
+	(*X25ListenRequest)(nil),      // 1: bna.v1.X25ListenRequest
+	(*X25Listener)(nil),           // 2: bna.v1.X25Listener
+	(*X25Request)(nil),            // 3: bna.v1.X25Request
+	(*X25Response)(nil),           // 4: bna.v1.X25Response
+	(*X25Place)(nil),              // 5: bna.v1.X25Place
+	(*X25Facilities)(nil),         // 6: bna.v1.X25Facilities
+	(*X25Group)(nil),              // 7: bna.v1.X25Group
+	(*X25Info)(nil),               // 8: bna.v1.X25Info
+	(*X25Data)(nil),               // 9: bna.v1.X25Data
+	(*X25Receive)(nil),            // 10: bna.v1.X25Receive
+	(*X25Reset)(nil),              // 11: bna.v1.X25Reset
+	(*X25Clear)(nil),              // 12: bna.v1.X25Clear
+	(*CallList)(nil),              // 13: bna.v1.CallList
+	(*X25Call)(nil),               // 14: bna.v1.X25Call
+	(*X25Side)(nil),               // 15: bna.v1.X25Side
+	(*X25Link)(nil),               // 16: bna.v1.X25Link
+	(*X25Listening)(nil),          // 17: bna.v1.X25Listening
+	(*emptypb.Empty)(nil),         // 18: google.protobuf.Empty
+	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
 }
 var file_bna_v1_x25_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	5,  // 0: bna.v1.X25Request.place:type_name -> bna.v1.X25Place
+	9,  // 1: bna.v1.X25Request.send:type_name -> bna.v1.X25Data
+	10, // 2: bna.v1.X25Request.receive:type_name -> bna.v1.X25Receive
+	18, // 3: bna.v1.X25Request.flush:type_name -> google.protobuf.Empty
+	12, // 4: bna.v1.X25Request.clear:type_name -> bna.v1.X25Clear
+	8,  // 5: bna.v1.X25Response.info:type_name -> bna.v1.X25Info
+	9,  // 6: bna.v1.X25Response.data:type_name -> bna.v1.X25Data
+	11, // 7: bna.v1.X25Response.was_reset:type_name -> bna.v1.X25Reset
+	12, // 8: bna.v1.X25Response.cleared:type_name -> bna.v1.X25Clear
+	6,  // 9: bna.v1.X25Place.facilities:type_name -> bna.v1.X25Facilities
+	7,  // 10: bna.v1.X25Facilities.group:type_name -> bna.v1.X25Group
+	6,  // 11: bna.v1.X25Info.facilities:type_name -> bna.v1.X25Facilities
+	14, // 12: bna.v1.CallList.calls:type_name -> bna.v1.X25Call
+	16, // 13: bna.v1.CallList.links:type_name -> bna.v1.X25Link
+	17, // 14: bna.v1.CallList.listeners:type_name -> bna.v1.X25Listening
+	0,  // 15: bna.v1.X25Call.state:type_name -> bna.v1.X25CallState
+	19, // 16: bna.v1.X25Call.since:type_name -> google.protobuf.Timestamp
+	15, // 17: bna.v1.X25Call.from:type_name -> bna.v1.X25Side
+	15, // 18: bna.v1.X25Call.to:type_name -> bna.v1.X25Side
+	1,  // 19: bna.v1.X25.Listen:input_type -> bna.v1.X25ListenRequest
+	3,  // 20: bna.v1.X25.Call:input_type -> bna.v1.X25Request
+	2,  // 21: bna.v1.X25.Listen:output_type -> bna.v1.X25Listener
+	4,  // 22: bna.v1.X25.Call:output_type -> bna.v1.X25Response
+	21, // [21:23] is the sub-list for method output_type
+	19, // [19:21] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_bna_v1_x25_proto_init() }
@@ -95,18 +1835,38 @@ func file_bna_v1_x25_proto_init() {
 	if File_bna_v1_x25_proto != nil {
 		return
 	}
+	file_bna_v1_x25_proto_msgTypes[2].OneofWrappers = []any{
+		(*X25Request_Place)(nil),
+		(*X25Request_Await)(nil),
+		(*X25Request_Accept)(nil),
+		(*X25Request_Send)(nil),
+		(*X25Request_Receive)(nil),
+		(*X25Request_Interrupt)(nil),
+		(*X25Request_ResetCircuit)(nil),
+		(*X25Request_Flush)(nil),
+		(*X25Request_Clear)(nil),
+	}
+	file_bna_v1_x25_proto_msgTypes[3].OneofWrappers = []any{
+		(*X25Response_Info)(nil),
+		(*X25Response_Data)(nil),
+		(*X25Response_Interrupt)(nil),
+		(*X25Response_WasReset)(nil),
+		(*X25Response_Cleared)(nil),
+		(*X25Response_Invalid)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bna_v1_x25_proto_rawDesc), len(file_bna_v1_x25_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   1,
+			NumEnums:      1,
+			NumMessages:   17,
 			NumExtensions: 0,
-			NumServices:   0,
+			NumServices:   1,
 		},
 		GoTypes:           file_bna_v1_x25_proto_goTypes,
 		DependencyIndexes: file_bna_v1_x25_proto_depIdxs,
+		EnumInfos:         file_bna_v1_x25_proto_enumTypes,
 		MessageInfos:      file_bna_v1_x25_proto_msgTypes,
 	}.Build()
 	File_bna_v1_x25_proto = out.File

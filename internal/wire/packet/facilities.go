@@ -28,6 +28,10 @@ const (
 	StandardWindow   = 2
 )
 
+// MaxWindowBytes is this implementation's bound on a window times its packet
+// size, which is what one circuit can make a node hold.
+const MaxWindowBytes = 128 << 10
+
 // Pair is a value for each direction of a call. The zero Pair is an absent
 // facility.
 type Pair struct {

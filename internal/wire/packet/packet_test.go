@@ -184,7 +184,7 @@ func FuzzParse(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
 		p, err := Parse(b)
-		_ = p.String()
+		_, _ = p.String(), Mask(b)
 		if err != nil {
 			return
 		}
