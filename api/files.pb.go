@@ -22,6 +22,110 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type AttachRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Host          string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
+	Session       uint32                 `protobuf:"varint,2,opt,name=session,proto3" json:"session,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AttachRequest) Reset() {
+	*x = AttachRequest{}
+	mi := &file_bna_v1_files_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AttachRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AttachRequest) ProtoMessage() {}
+
+func (x *AttachRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_files_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AttachRequest.ProtoReflect.Descriptor instead.
+func (*AttachRequest) Descriptor() ([]byte, []int) {
+	return file_bna_v1_files_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *AttachRequest) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+func (x *AttachRequest) GetSession() uint32 {
+	if x != nil {
+		return x.Session
+	}
+	return 0
+}
+
+type AttachResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Port          uint32                 `protobuf:"varint,1,opt,name=port,proto3" json:"port,omitempty"`
+	Accept        *hostpb.Accept         `protobuf:"bytes,2,opt,name=accept,proto3" json:"accept,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AttachResponse) Reset() {
+	*x = AttachResponse{}
+	mi := &file_bna_v1_files_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AttachResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AttachResponse) ProtoMessage() {}
+
+func (x *AttachResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_files_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AttachResponse.ProtoReflect.Descriptor instead.
+func (*AttachResponse) Descriptor() ([]byte, []int) {
+	return file_bna_v1_files_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *AttachResponse) GetPort() uint32 {
+	if x != nil {
+		return x.Port
+	}
+	return 0
+}
+
+func (x *AttachResponse) GetAccept() *hostpb.Accept {
+	if x != nil {
+		return x.Accept
+	}
+	return nil
+}
+
 type AccessRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Step:
@@ -35,7 +139,7 @@ type AccessRequest struct {
 
 func (x *AccessRequest) Reset() {
 	*x = AccessRequest{}
-	mi := &file_bna_v1_files_proto_msgTypes[0]
+	mi := &file_bna_v1_files_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -47,7 +151,7 @@ func (x *AccessRequest) String() string {
 func (*AccessRequest) ProtoMessage() {}
 
 func (x *AccessRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_files_proto_msgTypes[0]
+	mi := &file_bna_v1_files_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -60,7 +164,7 @@ func (x *AccessRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccessRequest.ProtoReflect.Descriptor instead.
 func (*AccessRequest) Descriptor() ([]byte, []int) {
-	return file_bna_v1_files_proto_rawDescGZIP(), []int{0}
+	return file_bna_v1_files_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *AccessRequest) GetStep() isAccessRequest_Step {
@@ -118,7 +222,7 @@ type AccessResponse struct {
 
 func (x *AccessResponse) Reset() {
 	*x = AccessResponse{}
-	mi := &file_bna_v1_files_proto_msgTypes[1]
+	mi := &file_bna_v1_files_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -130,7 +234,7 @@ func (x *AccessResponse) String() string {
 func (*AccessResponse) ProtoMessage() {}
 
 func (x *AccessResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_files_proto_msgTypes[1]
+	mi := &file_bna_v1_files_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -143,7 +247,7 @@ func (x *AccessResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccessResponse.ProtoReflect.Descriptor instead.
 func (*AccessResponse) Descriptor() ([]byte, []int) {
-	return file_bna_v1_files_proto_rawDescGZIP(), []int{1}
+	return file_bna_v1_files_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *AccessResponse) GetStep() isAccessResponse_Step {
@@ -198,7 +302,7 @@ type BatchRequest struct {
 
 func (x *BatchRequest) Reset() {
 	*x = BatchRequest{}
-	mi := &file_bna_v1_files_proto_msgTypes[2]
+	mi := &file_bna_v1_files_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -210,7 +314,7 @@ func (x *BatchRequest) String() string {
 func (*BatchRequest) ProtoMessage() {}
 
 func (x *BatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_files_proto_msgTypes[2]
+	mi := &file_bna_v1_files_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -223,7 +327,7 @@ func (x *BatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchRequest.ProtoReflect.Descriptor instead.
 func (*BatchRequest) Descriptor() ([]byte, []int) {
-	return file_bna_v1_files_proto_rawDescGZIP(), []int{2}
+	return file_bna_v1_files_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *BatchRequest) GetHost() string {
@@ -252,7 +356,7 @@ type ExecuteAtRequest struct {
 
 func (x *ExecuteAtRequest) Reset() {
 	*x = ExecuteAtRequest{}
-	mi := &file_bna_v1_files_proto_msgTypes[3]
+	mi := &file_bna_v1_files_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -264,7 +368,7 @@ func (x *ExecuteAtRequest) String() string {
 func (*ExecuteAtRequest) ProtoMessage() {}
 
 func (x *ExecuteAtRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_files_proto_msgTypes[3]
+	mi := &file_bna_v1_files_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -277,7 +381,7 @@ func (x *ExecuteAtRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExecuteAtRequest.ProtoReflect.Descriptor instead.
 func (*ExecuteAtRequest) Descriptor() ([]byte, []int) {
-	return file_bna_v1_files_proto_rawDescGZIP(), []int{3}
+	return file_bna_v1_files_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ExecuteAtRequest) GetHost() string {
@@ -305,7 +409,13 @@ var File_bna_v1_files_proto protoreflect.FileDescriptor
 
 const file_bna_v1_files_proto_rawDesc = "" +
 	"\n" +
-	"\x12bna/v1/files.proto\x12\x06bna.v1\x1a\x18bna/host/v1/dialog.proto\x1a\x1bbna/host/v1/logicalio.proto\x1a\x17bna/v1/operations.proto\"c\n" +
+	"\x12bna/v1/files.proto\x12\x06bna.v1\x1a\x18bna/host/v1/dialog.proto\x1a\x1bbna/host/v1/logicalio.proto\x1a\x17bna/v1/operations.proto\"=\n" +
+	"\rAttachRequest\x12\x12\n" +
+	"\x04host\x18\x01 \x01(\tR\x04host\x12\x18\n" +
+	"\asession\x18\x02 \x01(\rR\asession\"Q\n" +
+	"\x0eAttachResponse\x12\x12\n" +
+	"\x04port\x18\x01 \x01(\rR\x04port\x12+\n" +
+	"\x06accept\x18\x02 \x01(\v2\x13.bna.host.v1.AcceptR\x06accept\"c\n" +
 	"\rAccessRequest\x12\x14\n" +
 	"\x04host\x18\x01 \x01(\tH\x00R\x04host\x124\n" +
 	"\arequest\x18\x02 \x01(\v2\x18.bna.host.v1.FileRequestH\x00R\arequestB\x06\n" +
@@ -320,10 +430,11 @@ const file_bna_v1_files_proto_rawDesc = "" +
 	"\x10ExecuteAtRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12\x18\n" +
 	"\acommand\x18\x02 \x01(\tR\acommand\x12)\n" +
-	"\x06log_on\x18\x03 \x01(\v2\x12.bna.host.v1.LogOnR\x05logOn2\x80\x01\n" +
+	"\x06log_on\x18\x03 \x01(\v2\x12.bna.host.v1.LogOnR\x05logOn2\xb9\x01\n" +
 	"\x05Files\x12;\n" +
 	"\x06Access\x12\x15.bna.v1.AccessRequest\x1a\x16.bna.v1.AccessResponse(\x010\x01\x12:\n" +
-	"\x05Batch\x12\x14.bna.v1.BatchRequest\x1a\x19.bna.host.v1.FileResponse0\x012R\n" +
+	"\x05Batch\x12\x14.bna.v1.BatchRequest\x1a\x19.bna.host.v1.FileResponse0\x01\x127\n" +
+	"\x06Attach\x12\x15.bna.v1.AttachRequest\x1a\x16.bna.v1.AttachResponse2R\n" +
 	"\x10RemoteOperations\x12>\n" +
 	"\tExecuteAt\x12\x18.bna.v1.ExecuteAtRequest\x1a\x17.bna.v1.ExecuteResponseB\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
 
@@ -339,35 +450,40 @@ func file_bna_v1_files_proto_rawDescGZIP() []byte {
 	return file_bna_v1_files_proto_rawDescData
 }
 
-var file_bna_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_bna_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_bna_v1_files_proto_goTypes = []any{
-	(*AccessRequest)(nil),       // 0: bna.v1.AccessRequest
-	(*AccessResponse)(nil),      // 1: bna.v1.AccessResponse
-	(*BatchRequest)(nil),        // 2: bna.v1.BatchRequest
-	(*ExecuteAtRequest)(nil),    // 3: bna.v1.ExecuteAtRequest
-	(*hostpb.FileRequest)(nil),  // 4: bna.host.v1.FileRequest
-	(*hostpb.Accept)(nil),       // 5: bna.host.v1.Accept
-	(*hostpb.FileResponse)(nil), // 6: bna.host.v1.FileResponse
-	(*hostpb.LogOn)(nil),        // 7: bna.host.v1.LogOn
-	(*ExecuteResponse)(nil),     // 8: bna.v1.ExecuteResponse
+	(*AttachRequest)(nil),       // 0: bna.v1.AttachRequest
+	(*AttachResponse)(nil),      // 1: bna.v1.AttachResponse
+	(*AccessRequest)(nil),       // 2: bna.v1.AccessRequest
+	(*AccessResponse)(nil),      // 3: bna.v1.AccessResponse
+	(*BatchRequest)(nil),        // 4: bna.v1.BatchRequest
+	(*ExecuteAtRequest)(nil),    // 5: bna.v1.ExecuteAtRequest
+	(*hostpb.Accept)(nil),       // 6: bna.host.v1.Accept
+	(*hostpb.FileRequest)(nil),  // 7: bna.host.v1.FileRequest
+	(*hostpb.FileResponse)(nil), // 8: bna.host.v1.FileResponse
+	(*hostpb.LogOn)(nil),        // 9: bna.host.v1.LogOn
+	(*ExecuteResponse)(nil),     // 10: bna.v1.ExecuteResponse
 }
 var file_bna_v1_files_proto_depIdxs = []int32{
-	4, // 0: bna.v1.AccessRequest.request:type_name -> bna.host.v1.FileRequest
-	5, // 1: bna.v1.AccessResponse.accept:type_name -> bna.host.v1.Accept
-	6, // 2: bna.v1.AccessResponse.response:type_name -> bna.host.v1.FileResponse
-	4, // 3: bna.v1.BatchRequest.requests:type_name -> bna.host.v1.FileRequest
-	7, // 4: bna.v1.ExecuteAtRequest.log_on:type_name -> bna.host.v1.LogOn
-	0, // 5: bna.v1.Files.Access:input_type -> bna.v1.AccessRequest
-	2, // 6: bna.v1.Files.Batch:input_type -> bna.v1.BatchRequest
-	3, // 7: bna.v1.RemoteOperations.ExecuteAt:input_type -> bna.v1.ExecuteAtRequest
-	1, // 8: bna.v1.Files.Access:output_type -> bna.v1.AccessResponse
-	6, // 9: bna.v1.Files.Batch:output_type -> bna.host.v1.FileResponse
-	8, // 10: bna.v1.RemoteOperations.ExecuteAt:output_type -> bna.v1.ExecuteResponse
-	8, // [8:11] is the sub-list for method output_type
-	5, // [5:8] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	6,  // 0: bna.v1.AttachResponse.accept:type_name -> bna.host.v1.Accept
+	7,  // 1: bna.v1.AccessRequest.request:type_name -> bna.host.v1.FileRequest
+	6,  // 2: bna.v1.AccessResponse.accept:type_name -> bna.host.v1.Accept
+	8,  // 3: bna.v1.AccessResponse.response:type_name -> bna.host.v1.FileResponse
+	7,  // 4: bna.v1.BatchRequest.requests:type_name -> bna.host.v1.FileRequest
+	9,  // 5: bna.v1.ExecuteAtRequest.log_on:type_name -> bna.host.v1.LogOn
+	2,  // 6: bna.v1.Files.Access:input_type -> bna.v1.AccessRequest
+	4,  // 7: bna.v1.Files.Batch:input_type -> bna.v1.BatchRequest
+	0,  // 8: bna.v1.Files.Attach:input_type -> bna.v1.AttachRequest
+	5,  // 9: bna.v1.RemoteOperations.ExecuteAt:input_type -> bna.v1.ExecuteAtRequest
+	3,  // 10: bna.v1.Files.Access:output_type -> bna.v1.AccessResponse
+	8,  // 11: bna.v1.Files.Batch:output_type -> bna.host.v1.FileResponse
+	1,  // 12: bna.v1.Files.Attach:output_type -> bna.v1.AttachResponse
+	10, // 13: bna.v1.RemoteOperations.ExecuteAt:output_type -> bna.v1.ExecuteResponse
+	10, // [10:14] is the sub-list for method output_type
+	6,  // [6:10] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_bna_v1_files_proto_init() }
@@ -376,11 +492,11 @@ func file_bna_v1_files_proto_init() {
 		return
 	}
 	file_bna_v1_operations_proto_init()
-	file_bna_v1_files_proto_msgTypes[0].OneofWrappers = []any{
+	file_bna_v1_files_proto_msgTypes[2].OneofWrappers = []any{
 		(*AccessRequest_Host)(nil),
 		(*AccessRequest_Request)(nil),
 	}
-	file_bna_v1_files_proto_msgTypes[1].OneofWrappers = []any{
+	file_bna_v1_files_proto_msgTypes[3].OneofWrappers = []any{
 		(*AccessResponse_Accept)(nil),
 		(*AccessResponse_Response)(nil),
 	}
@@ -390,7 +506,7 @@ func file_bna_v1_files_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bna_v1_files_proto_rawDesc), len(file_bna_v1_files_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -22,6 +22,7 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	Files_Access_FullMethodName = "/bna.v1.Files/Access"
 	Files_Batch_FullMethodName  = "/bna.v1.Files/Batch"
+	Files_Attach_FullMethodName = "/bna.v1.Files/Attach"
 )
 
 // FilesClient is the client API for Files service.
@@ -37,6 +38,9 @@ type FilesClient interface {
 	// Batch runs a list of requests on one dialog and streams their responses, up to the first error,
 	// which ends the call. Open and read fetch a file; open, write and close store one.
 	Batch(ctx context.Context, in *BatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[hostpb.FileResponse], error)
+	// Attach opens a Logical I/O dialog and hands its subport to one of the caller's port sessions, to
+	// carry the same messages without gRPC's cost. The Go client uses it.
+	Attach(ctx context.Context, in *AttachRequest, opts ...grpc.CallOption) (*AttachResponse, error)
 }
 
 type filesClient struct {
@@ -79,6 +83,16 @@ func (c *filesClient) Batch(ctx context.Context, in *BatchRequest, opts ...grpc.
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Files_BatchClient = grpc.ServerStreamingClient[hostpb.FileResponse]
 
+func (c *filesClient) Attach(ctx context.Context, in *AttachRequest, opts ...grpc.CallOption) (*AttachResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(AttachResponse)
+	err := c.cc.Invoke(ctx, Files_Attach_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // FilesServer is the server API for Files service.
 // All implementations must embed UnimplementedFilesServer
 // for forward compatibility.
@@ -92,6 +106,9 @@ type FilesServer interface {
 	// Batch runs a list of requests on one dialog and streams their responses, up to the first error,
 	// which ends the call. Open and read fetch a file; open, write and close store one.
 	Batch(*BatchRequest, grpc.ServerStreamingServer[hostpb.FileResponse]) error
+	// Attach opens a Logical I/O dialog and hands its subport to one of the caller's port sessions, to
+	// carry the same messages without gRPC's cost. The Go client uses it.
+	Attach(context.Context, *AttachRequest) (*AttachResponse, error)
 	mustEmbedUnimplementedFilesServer()
 }
 
@@ -107,6 +124,9 @@ func (UnimplementedFilesServer) Access(grpc.BidiStreamingServer[AccessRequest, A
 }
 func (UnimplementedFilesServer) Batch(*BatchRequest, grpc.ServerStreamingServer[hostpb.FileResponse]) error {
 	return status.Error(codes.Unimplemented, "method Batch not implemented")
+}
+func (UnimplementedFilesServer) Attach(context.Context, *AttachRequest) (*AttachResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Attach not implemented")
 }
 func (UnimplementedFilesServer) mustEmbedUnimplementedFilesServer() {}
 func (UnimplementedFilesServer) testEmbeddedByValue()               {}
@@ -147,13 +167,36 @@ func _Files_Batch_Handler(srv interface{}, stream grpc.ServerStream) error {
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Files_BatchServer = grpc.ServerStreamingServer[hostpb.FileResponse]
 
+func _Files_Attach_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AttachRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(FilesServer).Attach(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Files_Attach_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(FilesServer).Attach(ctx, req.(*AttachRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Files_ServiceDesc is the grpc.ServiceDesc for Files service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
 var Files_ServiceDesc = grpc.ServiceDesc{
 	ServiceName: "bna.v1.Files",
 	HandlerType: (*FilesServer)(nil),
-	Methods:     []grpc.MethodDesc{},
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "Attach",
+			Handler:    _Files_Attach_Handler,
+		},
+	},
 	Streams: []grpc.StreamDesc{
 		{
 			StreamName:    "Access",

@@ -4,8 +4,11 @@
 package fault
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"strings"
@@ -13,6 +16,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/openbna/bna/api/hostpb"
 )
@@ -170,4 +174,20 @@ func Decode(encoded *hostpb.Error) error {
 		return nil
 	}
 	return &Error{encoded.GetCode(), encoded.GetText()}
+}
+
+// endTag is how an encoded hostpb.End starts: field 1000, with a length.
+const endTag = "\xC2\x3E"
+
+// End returns nil unless message is the End of a conversation. Then it returns
+// the outcome, which is io.EOF when all went well.
+func End(message []byte) error {
+	if !bytes.HasPrefix(message, []byte(endTag)) {
+		return nil
+	}
+	var end hostpb.End
+	if proto.Unmarshal(message, &end) != nil {
+		return New(Failed, "the other host's last message is malformed")
+	}
+	return cmp.Or(Decode(end.GetOutcome()), io.EOF)
 }

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 
@@ -41,6 +42,8 @@ func (p Place) String() string {
 	return p.Path
 }
 
+func (p Place) isEmpty() bool { return p.Path == "" }
+
 func (p Place) join(name string) Place {
 	p.Path = strings.TrimSuffix(p.Path, "/") + "/" + name
 	return p
@@ -56,12 +59,19 @@ type Progress struct {
 	Total, Done, Resumed int64
 }
 
+// Parse reads HOST:PACK/title, or else a path of the user's own. As with scp, a
+// colon counts only before the first slash.
+func Parse(text string) Place {
+	if host, title, ok := strings.Cut(text, ":"); ok && !strings.Contains(host, "/") {
+		return Place{Remote: true, Host: strings.ToUpper(host), Path: title}
+	}
+	return Place{Path: text}
+}
+
 // Options says how to copy.
 type Options struct {
 	// Dial opens a Logical I/O dialog.
 	Dial func(ctx context.Context, host string) (*remotefile.Session, error)
-	// Folders lets a source be a folder, which is copied with all that is in it.
-	Folders bool
 	// Progress, if set, is called by one goroutine at a time.
 	Progress func(Progress)
 }
@@ -83,7 +93,7 @@ type copier struct {
 	errs     []error
 }
 
-// Copy copies as cp does: into the destination if it is a folder, and otherwise
+// Copy copies as cp -r does: into the destination if it is a folder, and otherwise
 // one source to that name. What cannot be copied does not stop the rest, unless
 // a dialog is lost or the disk is full; the errors are joined.
 func Copy(ctx context.Context, destination Place, sources []Place, options Options) (Progress, error) {
@@ -155,6 +165,9 @@ func (c *copier) work(w *worker) {
 func (c *copier) plan(w *worker, destination Place, sources []Place) error {
 	if len(sources) == 0 {
 		return fault.New(fault.Invalid, "there is nothing to copy")
+	}
+	if slices.ContainsFunc(sources, Place.isEmpty) || destination.isEmpty() {
+		return fault.New(fault.Invalid, "a copy needs a path or HOST:PACK/title at each end, and one is empty")
 	}
 	to, err := w.end(destination, true)
 	if err != nil {
@@ -257,8 +270,6 @@ func (c *copier) walk(from end, source, target Place, info *hostpb.FileInfo, dep
 		return nil, nil
 	case kind != hostpb.FileKind_FILE_KIND_FOLDER:
 		return nil, fmt.Errorf("%s was left out: it is not a plain file, or its name is not UTF-8", source)
-	case !c.Folders:
-		return nil, fmt.Errorf("%s was left out: it is a folder, and -r was not given", source)
 	case depth == maxDepth:
 		return nil, fault.New(fault.Limit, "%s: a copy goes at most %d folders deep", source, maxDepth)
 	}
