@@ -153,7 +153,7 @@ func TestNeighborRestart(t *testing.T) {
 		w.join(1, 2, fast)
 		w.run(400 * time.Millisecond)
 		expect(w, "delivered", fmt.Sprint(w.node(2).delivered), "[3:kept]")
-		expect(w, "paths to node 2 that node 3 heard of", len(w.node(3).paths[2]), 1)
+		expect(w, "paths to node 2 that node 3 heard of", len(w.node(3).heard(2)), 1)
 		w.run(time.Minute)
 		w.checkShortestPaths(4) // the new node 2 has no line to node 4
 	})

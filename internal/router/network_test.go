@@ -139,12 +139,14 @@ func (n *node) reported(kind api.ReportKind, text string) []*api.Report {
 	})
 }
 
-// heardLost reports whether the port level was ever told that a node is unreachable.
-func (n *node) heardLost(to address) bool {
+// heard returns what the port level was told of a node.
+func (n *node) heard(to address) []queue.Path {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return slices.Contains(n.paths[to], queue.Path{})
+	return slices.Clone(n.paths[to])
 }
+
+func (n *node) heardLost(to address) bool { return slices.Contains(n.heard(to), queue.Path{}) }
 
 func (w *network) expectRoute(from, to address, want string) {
 	w.Helper()

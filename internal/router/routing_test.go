@@ -50,10 +50,10 @@ func TestSampleNetwork(t *testing.T) {
 	})
 }
 
-// checkShortestPaths compares every table with Floyd and Warshall's result.
-func (w *network) checkShortestPaths(count int) {
-	w.Helper()
-	const far = 1 << 28
+const far = 1 << 28
+
+// shortestPaths runs Floyd and Warshall's algorithm on nodes 1 to count.
+func (w *network) shortestPaths(count int) (links, resistance, hops [][]int, own []int) {
 	matrix := func() [][]int {
 		m := make([][]int, count+1)
 		for i := range m {
@@ -63,7 +63,7 @@ func (w *network) checkShortestPaths(count int) {
 		}
 		return m
 	}
-	links, resistance, hops := matrix(), matrix(), matrix()
+	links, resistance, hops = matrix(), matrix(), matrix()
 	rates := map[[2]address]float64{}
 	for _, e := range w.ends {
 		if e.outlet != nil {
@@ -75,7 +75,7 @@ func (w *network) checkShortestPaths(count int) {
 		links[a][b] = max(1, int(256*8000/rate+0.5))
 		resistance[a][b], hops[a][b] = links[a][b], 1
 	}
-	own := make([]int, count+1)
+	own = make([]int, count+1)
 	for k, n := range w.nodes {
 		own[k] = int(n.config.NodeResistance)
 		for i := range resistance {
@@ -85,6 +85,13 @@ func (w *network) checkShortestPaths(count int) {
 			}
 		}
 	}
+	return links, resistance, hops, own
+}
+
+// checkShortestPaths checks every table, and what every port level last heard.
+func (w *network) checkShortestPaths(count int) {
+	w.Helper()
+	links, resistance, hops, own := w.shortestPaths(count)
 	for a, n := range w.nodes {
 		got := make([]queue.Path, count+1)
 		for _, r := range n.Routes().Routes {
@@ -101,7 +108,7 @@ func (w *network) checkShortestPaths(count int) {
 				}
 				ok = int(path.Hops) == hops[a][b] && int(path.Resistance) == resistance[a][b] && through == resistance[a][b]
 			}
-			told := append([]queue.Path{{}}, n.paths[address(b)]...)
+			told := append([]queue.Path{{}}, n.heard(address(b))...)
 			if !ok || told[len(told)-1] != path {
 				w.Fatalf("%d to %d: %+v, want %d/%d; the port level heard %+v", a, b, path, hops[a][b], resistance[a][b], told)
 			}
@@ -246,7 +253,9 @@ func TestLargeNetwork(t *testing.T) {
 		w.run(time.Minute)
 		w.checkShortestPaths(*size)
 		for _, n := range w.nodes {
+			n.mu.Lock()
 			n.reports = nil // they are not the routers' memory
+			n.mu.Unlock()
 		}
 		var memory runtime.MemStats
 		runtime.GC()
@@ -256,7 +265,7 @@ func TestLargeNetwork(t *testing.T) {
 		w.kill(1)
 		w.run(time.Minute)
 		w.checkShortestPaths(*size)
-		w.Logf("and with %d more after the best connected died", w.entriesSent()-before)
+		w.Logf("and with %d more after node 1, a hub, died", w.entriesSent()-before)
 	})
 }
 
