@@ -13,7 +13,7 @@ import (
 type Attributes struct {
 	HostName       string           `oim:"HOSTNAME,HN" fixed:"true" help:"This host's name, of up to 17 characters."`
 	Address        wire.NodeAddress `oim:"LOCALIDENTITY" fixed:"true" help:"This node's address, unique in the network."`
-	NetworkVersion string           `oim:"NETWORKVERSION" fixed:"true" help:"A label that every neighbor must share."`
+	NetworkVersion string           `oim:"NETWORKVERSION" fixed:"true" case:"quoted" help:"A label that every neighbor must share."`
 	SegmentSize    int              `oim:"NETWORKMAXSEGMENTSIZE,NMSS" fixed:"true" range:"60..65535" help:"The longest router frame, equal at every node."`
 	Validation     Validation       `oim:"VALIDATE" help:"Which levels admit only the nodes that were listed."`
 

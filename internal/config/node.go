@@ -11,6 +11,7 @@
 //	oim:"NAME,ALIAS"  the keyword and its other spellings
 //	range:"1..60"     the bounds of a number or a duration
 //	case:"keep"       the value keeps its letter case, as paths and URLs must
+//	case:"quoted"     the value keeps its case only in quotes
 //	secret:"true"     the value is never shown, and keeps its case
 //	path:"true"       a file or folder; a relative one starts at the init file's folder
 //	fixed:"true"      the value cannot change while the node is in the network

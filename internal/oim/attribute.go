@@ -25,7 +25,9 @@ type Attribute struct {
 	typ      reflect.Type
 	bounds   string
 	keepCase bool
-	path     bool
+	// keepQuoted keeps the case of a value in quotes.
+	keepQuoted bool
+	path       bool
 	// standard is the field's value in a new object.
 	standard reflect.Value
 }
@@ -108,7 +110,7 @@ func AttributesOf[T any](standard T) []Attribute {
 			Secret: is("secret"), Fixed: is("fixed"),
 			index: field.Index, typ: field.Type, bounds: field.Tag.Get("range"),
 			keepCase: field.Tag.Get("case") == "keep" || is("secret") || is("path"), path: is("path"),
-			standard: value.FieldByIndex(field.Index),
+			keepQuoted: field.Tag.Get("case") == "quoted", standard: value.FieldByIndex(field.Index),
 		})
 	}
 	return attributes
@@ -119,7 +121,9 @@ func Unbound(name, help string) Attribute {
 	return Attribute{Name: name, Help: help, typ: reflect.TypeFor[string](), standard: reflect.ValueOf("")}
 }
 
-func (a *Attribute) named(word string) bool { return a.Name == word || slices.Contains(a.Aliases, word) }
+func (a *Attribute) named(word string) bool {
+	return a.Name == word || slices.Contains(a.Aliases, word)
+}
 
 // Values describes what the attribute may be set to.
 func (a *Attribute) Values() string { return a.describe(a.typ) }
@@ -181,12 +185,12 @@ func SettingOf[T any](a *Attribute, object T) Setting {
 // Value returns the value as it is written.
 func (s Setting) Value() string { return s.format(s.value) }
 
-// Plain returns the value without quotes.
+// Plain returns the value without quotes, or "" if it is not set.
 func (s Setting) Plain() string {
 	if s.value.Kind() == reflect.String {
 		return s.value.String()
 	}
-	return s.Value()
+	return strings.TrimSuffix(s.Value(), defaultKeyword)
 }
 
 // Settings are the attributes that a command gives.

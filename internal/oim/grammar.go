@@ -80,7 +80,8 @@ func (g *Grammar) find(p *Parser) (index int, words []string) {
 	index, end := -1, p.offset
 	for range maxNameWords {
 		word := p.nameWord()
-		if word == "" {
+		// STATION S is not STATIONS.
+		if word == "" || len(words) > 0 && len(word) == 1 && word != "+" && word != "-" {
 			break
 		}
 		words = append(words, word)
@@ -99,6 +100,7 @@ func (g *Grammar) Command(p *Parser) (index int, ok bool) {
 	index, words := g.find(p)
 	if index >= 0 {
 		p.secret = p.secret || g.commands[index].Secret()
+		p.try(g.following(strings.Fields(g.commands[index].Name)))
 		return index, true
 	}
 	if len(words) == 0 {

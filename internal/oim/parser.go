@@ -23,6 +23,9 @@ type Parser struct {
 	err    *Error
 	// secret stops errors from quoting what they found.
 	secret bool
+	// tried lists the keywords that could have stood at the offset triedAt.
+	tried   []string
+	triedAt int
 	// expected, when set, collects what could have stood at the end of the text.
 	expected *Expected
 }
@@ -121,7 +124,10 @@ func (p *Parser) Expected(what Noun) {
 	case word == "":
 		p.failHere("expected %s, and found %s", what, p.echo(string(r)))
 	default:
-		p.failHere("expected %s, and found %s", what, p.echo(word))
+		if p.triedAt != p.offset {
+			p.tried = nil
+		}
+		p.failHere("expected %s, and found %s%s", what, p.echo(word), Suggestion(word, p.tried))
 	}
 }
 
@@ -152,10 +158,18 @@ func (p *Parser) Keyword(choices ...string) string {
 	p.expectWords(choices...)
 	word, end := p.peekWord()
 	if p.err != nil || !slices.Contains(choices, word) {
+		p.try(choices)
 		return ""
 	}
 	p.token, p.offset = p.offset, end
 	return word
+}
+
+func (p *Parser) try(keywords []string) {
+	if p.skip(); p.triedAt != p.offset {
+		p.tried, p.triedAt = nil, p.offset
+	}
+	p.tried = append(p.tried, keywords...)
 }
 
 // OneOf takes one of the choices, which may be quoted.
@@ -233,6 +247,12 @@ func (p *Parser) Name(what Noun) string {
 	return name
 }
 
+// NumberIsNext reports whether the next word is all digits.
+func (p *Parser) NumberIsNext() bool {
+	word, _ := p.peekWord()
+	return word != "" && strings.TrimFunc(word, isDigit) == ""
+}
+
 // Number takes a whole number within bounds.
 func (p *Parser) Number(what Noun, least, most uint64) uint64 {
 	n, err := strconv.ParseUint(p.Word(what), 10, 64)
@@ -267,8 +287,7 @@ const HostOrNode Noun = "a host or a node address"
 
 // Node takes a node address or a host name.
 func (p *Parser) Node() NodeName {
-	word, _ := p.peekWord()
-	if p.peek() == '#' || word != "" && strings.TrimFunc(word, isDigit) == "" {
+	if p.skip() == '#' || p.NumberIsNext() {
 		return NodeName{Address: p.Address()}
 	}
 	return NodeName{Host: p.Name(HostOrNode)}

@@ -140,7 +140,7 @@ func Quote(text string) string {
 func QuoteName(name string) string {
 	simple := func(r rune) bool { return unicode.IsLetter(r) || isDigit(r) || strings.ContainsRune("-_.", r) }
 	first, _ := utf8.DecodeRuneInString(name)
-	if unicode.IsLetter(first) && name != defaultKeyword && name != noneKeyword &&
+	if unicode.IsLetter(first) && name == strings.ToUpper(name) && name != defaultKeyword && name != noneKeyword &&
 		!strings.ContainsFunc(name, func(r rune) bool { return !simple(r) }) {
 		return name
 	}

@@ -174,7 +174,7 @@ func (p *Parser) refusePercentSign(a *Attribute, k kind) {
 }
 
 func (p *Parser) readText(a *Attribute, what Noun) string {
-	if !a.keepCase {
+	if !a.keepCase && (!a.keepQuoted || !isQuote(p.skip())) {
 		return p.Word(what)
 	}
 	text := p.Text(what)
