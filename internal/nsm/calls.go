@@ -1,0 +1,196 @@
+package nsm
+
+import (
+	"context"
+	"strings"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/nsm/pending/station"
+	"github.com/openbna/bna/internal/oim"
+)
+
+type callAttributes struct {
+	CallData string `oim:"CALLDATA" case:"keep" help:"What to dial: a line address, a telephone number or an X.25 address."`
+}
+
+func parseCallData(p *oim.Parser, attributes []oim.Attribute) string {
+	if s, given := p.Settings(attributes).Get("CALLDATA"); given {
+		return s.Plain()
+	}
+	return ""
+}
+
+// callName is a call as an operator names it: by its neighbor, by its station or
+// ensemble, or by both.
+type callName struct {
+	neighbor oim.NodeName
+	by       string
+	// loose marks a neighbor that came with no keyword, and may be a station.
+	loose bool
+}
+
+func parseCallName(p *oim.Parser) (name callName) {
+	switch p.Keyword("WITH", "TO", "BY") {
+	case "BY":
+		name.by = p.Name(aStationOrEnsemble)
+		if p.Keyword("WITH", "TO") != "" {
+			name.neighbor = p.Node()
+		}
+		return name
+	case "":
+		p.Optional(aStationOrEnsemble)
+		name.loose = true
+	}
+	name.neighbor = p.Node()
+	if p.Keyword("BY") != "" {
+		name.by, name.loose = p.Name(aStationOrEnsemble), false
+	}
+	return name
+}
+
+func (name callName) resolve(n *Node) (call station.Call, err error) {
+	c := n.Config()
+	_, isStation := c.Stations[name.neighbor.Host]
+	if _, isEnsemble := c.Ensembles[name.neighbor.Host]; name.loose && (isStation || isEnsemble) {
+		return station.Call{By: name.neighbor.Host}, nil
+	}
+	if call.By = name.by; name.neighbor != (oim.NodeName{}) {
+		call.Neighbor, err = n.address(name.neighbor)
+	}
+	return call, err
+}
+
+// onStations is the action of a command to the station level.
+func onStations(do func(*Node, *station.Manager) (message string, err error)) action {
+	return action{run: func(_ context.Context, n *Node, _ caller.Identity) (*api.ExecuteResponse, error) {
+		net, err := n.network()
+		if err != nil {
+			return nil, err
+		}
+		message, err := do(n, net.stations)
+		if err != nil {
+			return nil, err
+		}
+		return done(message), nil
+	}}
+}
+
+// onStation is the parser of a command that takes only a station.
+func onStation(do func(*station.Manager, string) error, outcome string) func(*oim.Parser) action {
+	return func(p *oim.Parser) action {
+		name := p.Name(aStation)
+		return onStations(func(_ *Node, m *station.Manager) (string, error) { return name + " " + outcome, do(m, name) })
+	}
+}
+
+func callCommands() []command {
+	attributes := oim.AttributesOf(callAttributes{})
+	const operands = "[WITH neighbor] [BY station|ensemble]"
+	return []command{{
+		Syntax: oim.Syntax{Name: "ESTABLISH CALL", Operands: operands + " [(attributes)]", Attributes: attributes,
+			Help: "Call a neighbor, or open a permanent station. A report gives the outcome."},
+		class: config.Operation, phases: afterEndInit,
+		parse: func(p *oim.Parser) action {
+			name, callData := parseCallName(p), parseCallData(p, attributes)
+			return onStations(func(n *Node, m *station.Manager) (string, error) {
+				call, err := name.resolve(n)
+				if err != nil {
+					return "", err
+				}
+				call.CallData = callData
+				stations, err := m.EstablishCall(call)
+				return "Calling by " + strings.Join(stations, ", ") + ".", err
+			})
+		},
+	}, {
+		Syntax: oim.Syntax{Name: "AWAIT CALL", Operands: "[BY] station|ensemble", Help: "Make a station, or an ensemble's stations, answer a call."},
+		class:  config.Operation, phases: afterEndInit,
+		parse: func(p *oim.Parser) action {
+			p.Keyword("BY", "ON")
+			by := p.Name(aStationOrEnsemble)
+			return onStations(func(_ *Node, m *station.Manager) (string, error) {
+				stations, err := m.AwaitCall(by)
+				return "Awaiting a call on " + strings.Join(stations, ", ") + ".", err
+			})
+		},
+	}, {
+		Syntax: oim.Syntax{Name: "CLEAR CALL", Operands: operands, Help: "Close the stations to a neighbor, a station, or an ensemble's stations."},
+		class:  config.Operation, phases: inNetwork,
+		parse: func(p *oim.Parser) action {
+			name := parseCallName(p)
+			return onStations(func(n *Node, m *station.Manager) (string, error) {
+				call, err := name.resolve(n)
+				if err != nil {
+					return "", err
+				}
+				stations, err := m.ClearCall(call.Neighbor, call.By)
+				return "Clearing " + strings.Join(stations, ", ") + ".", err
+			})
+		},
+	}, {
+		Syntax: oim.Syntax{Name: "SAVE", Operands: "station", Help: "Keep a station closed once it closes, so that its line can be tested."},
+		class:  config.Operation, phases: inNetwork, parse: onStation((*station.Manager).Save, "is saved."),
+	}, {
+		Syntax: oim.Syntax{Name: "READY", Operands: "station", Help: "Undo SAVE."},
+		class:  config.Operation, phases: inNetwork, parse: onStation((*station.Manager).Ready, "is ready."),
+	}}
+}
+
+// manualCommands step a station through a call by hand.
+func manualCommands() []command {
+	attributes := oim.AttributesOf(callAttributes{})
+	manual := func(name, alias, help string, parse func(*oim.Parser) action) command {
+		return command{
+			Syntax: oim.Syntax{Name: name, Aliases: strings.Fields(alias), Operands: "station", Help: help},
+			class:  config.Manual, phases: afterEndInit, parse: parse,
+		}
+	}
+	dialing := func(name, alias, help string, open func(*station.Manager, string, string) error, outcome string) command {
+		c := manual(name, alias, help, func(p *oim.Parser) action {
+			name, callData := p.Name(aStation), parseCallData(p, attributes)
+			return onStations(func(_ *Node, m *station.Manager) (string, error) {
+				return name + " " + outcome, open(m, name, callData)
+			})
+		})
+		c.Operands, c.Attributes = "station [(attributes)]", attributes
+		return c
+	}
+	test := manual("SENDTEST", "", "Send a TEST frame, and time its echo. The connection port dialog must be open.", parseSendTest)
+	test.Operands = "station [text]"
+	return []command{
+		dialing("OPEN CPD", "OCPD", "Open a closed station's connection port dialog, and put it in manual mode.",
+			(*station.Manager).OpenConnectionPort, "is opening its connection port dialog."),
+		manual("CLOSE CPD", "CCPD", "Close the connection port dialog, which ends manual mode.",
+			onStation((*station.Manager).CloseConnectionPort, "is closing its connection port dialog.")),
+		manual("OPEN SD", "OSD", "Open the station dialog: start BDLC, without greetings.",
+			onStation((*station.Manager).OpenStationDialog, "is opening its station dialog.")),
+		manual("CLOSE SD", "CSD", "Close the station dialog, and leave the connection port dialog open.",
+			onStation((*station.Manager).CloseStationDialog, "is closing its station dialog.")),
+		dialing("OPEN XSD", "OXSD", "Open the X.25 station dialog of a circuit, without greetings.",
+			(*station.Manager).OpenX25Dialog, "is opening its X.25 station dialog."),
+		manual("CLOSE XSD", "CXSD", "Close the X.25 station dialog of a circuit.",
+			onStation((*station.Manager).CloseX25Dialog, "is closing its X.25 station dialog.")),
+		test,
+		manual("VALIDATE AND ATTACH", "", "Exchange greetings on an open station dialog, attach it to the router, and end manual mode.",
+			onStation((*station.Manager).ValidateAndAttach, "is exchanging greetings.")),
+		manual("DETACH", "", "Take a station from the router and put it in manual mode, with its connection port dialog open.",
+			onStation((*station.Manager).Detach, "is detaching.")),
+	}
+}
+
+func parseSendTest(p *oim.Parser) action {
+	name, text := p.Name(aStation), p.Phrase()
+	return action{run: func(ctx context.Context, n *Node, _ caller.Identity) (*api.ExecuteResponse, error) {
+		net, err := n.network()
+		if err != nil {
+			return nil, err
+		}
+		result, err := net.stations.SendTest(ctx, name, text)
+		if err != nil {
+			return nil, err
+		}
+		return &api.ExecuteResponse{Result: &api.ExecuteResponse_Test{Test: result}}, nil
+	}}
+}

@@ -1,0 +1,96 @@
+package nsm
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/oim"
+)
+
+// command is the one declaration of a command. Parsing, authorization, HELP,
+// completion, CONFIG and the command reference all come from it.
+type command struct {
+	oim.Syntax
+	class  config.Classes
+	phases phases
+	// parse takes the operands. It has no effects, and what it returns is not run
+	// if the parser failed.
+	parse func(*oim.Parser) action
+	// write, if set, returns the commands that would enter this part of a
+	// configuration.
+	write func(*config.Node) []string
+}
+
+// action is what one use of a command does.
+type action struct {
+	// change edits the configuration, and has no other effect.
+	change func(*draft) error
+	// load is the title of a file whose commands come next.
+	load string
+	// run is called once the request's changes are in effect. It holds no lock, and
+	// may be slow.
+	run handler
+
+	// inquiry marks a form that only asks, as an attribute's name alone does. It
+	// needs the Inquiry class in place of the command's, and is allowed in any phase.
+	inquiry   bool
+	alsoNeeds config.Classes
+	// defines is the name that the command introduces. If the command is faulty,
+	// later complaints about that name are left out.
+	defines string
+}
+
+type handler func(ctx context.Context, n *Node, id caller.Identity) (*api.ExecuteResponse, error)
+
+// always is the parser of a command that has no operands.
+func always(run handler) func(*oim.Parser) action {
+	return func(*oim.Parser) action { return action{run: run} }
+}
+
+// done returns the response of a command that has nothing to list.
+func done(message string) *api.ExecuteResponse {
+	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Done{Done: &api.Done{Message: message}}}
+}
+
+// showing is the form of a command that lists its settings.
+func showing(values func(*config.Node) []*api.AttributeValue) action {
+	return action{inquiry: true, run: func(_ context.Context, n *Node, _ caller.Identity) (*api.ExecuteResponse, error) {
+		list := &api.AttributeList{Attributes: values(n.Config())}
+		return &api.ExecuteResponse{Result: &api.ExecuteResponse_Attributes{Attributes: list}}, nil
+	}}
+}
+
+// showingOne is showing for a command that has one setting.
+func showingOne(name string, value func(*config.Node) string) action {
+	return showing(func(c *config.Node) []*api.AttributeValue {
+		return []*api.AttributeValue{{Name: name, Value: value(c)}}
+	})
+}
+
+// table is every command, in the order in which CONFIG writes them.
+type table struct {
+	commands []command
+	grammar  *oim.Grammar
+}
+
+// newTable returns the table, which is constant and so is shared by all nodes.
+var newTable = sync.OnceValue(func() *table {
+	t := &table{commands: slices.Concat(
+		attributeCommands(), nodeCommands(), stationCommands(), connectionCommands(), serviceCommands(),
+		agentCommands(), programCommands(), watchingCommands(), phaseCommands(), callCommands(), manualCommands(),
+		routerCommands(), inquiryCommands(), helpCommands(), hostServiceCommands(), taskCommands(), x25Commands(),
+	)}
+	syntaxes := make([]*oim.Syntax, len(t.commands))
+	for i := range t.commands {
+		syntaxes[i] = &t.commands[i].Syntax
+	}
+	t.grammar = oim.NewGrammar(syntaxes)
+	return t
+})
+
+func classNames(classes config.Classes) string { return strings.Join(classes.Words(), ", ") }

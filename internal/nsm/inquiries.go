@@ -1,0 +1,232 @@
+package nsm
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/oim"
+	"github.com/openbna/bna/internal/router"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// address returns the address of a node that is named, listed or merely heard
+// from. No name at all is the address 0.
+func (n *Node) address(name oim.NodeName) (wire.NodeAddress, error) {
+	c := n.Config()
+	if name.Host == "" {
+		return name.Address, nil
+	}
+	if wire.FoldName(name.Host) == wire.FoldName(c.HostName) {
+		return c.Address, nil
+	}
+	if address, ok := c.HostAddress(name.Host); ok {
+		return address, nil
+	}
+	if address, ok := n.ports.HostAddress(name.Host); ok {
+		return address, nil
+	}
+	return 0, fmt.Errorf("no host is known as %s%s", name.Host, oim.Suggestion(name.Host, n.names(aHost)))
+}
+
+func (n *Node) hostName(node uint32) string {
+	if c := n.Config(); node != 0 && wire.NodeAddress(node) == c.Address {
+		return c.HostName
+	}
+	return n.ports.HostName(wire.NodeAddress(node))
+}
+
+// Stations returns the station list, with counts. Outside the network every
+// station is closed.
+func (n *Node) Stations() []*api.Station {
+	s := n.state.Load()
+	if s.network != nil {
+		stations := s.network.stations.Stations()
+		for _, station := range stations {
+			station.Host = n.hostName(station.Neighbor)
+		}
+		return stations
+	}
+	reason := "the node is not in the network; enter NET+"
+	if s.phase == api.Phase_PHASE_CONFIGURING {
+		reason = "waiting for ENDINIT"
+	}
+	var stations []*api.Station
+	for _, name := range sortedKeys(s.config.Stations) {
+		station := s.config.Stations[name]
+		stations = append(stations, &api.Station{
+			Name: name, Type: string(station.Type), State: api.StationState_STATION_STATE_CLOSED, Reason: reason,
+			Line: station.Line.Address(), Speed: station.Speed, Counts: &api.StationCounts{},
+		})
+	}
+	return stations
+}
+
+// Routes returns the routing table, which is empty outside the network.
+func (n *Node) Routes() []*api.Route {
+	r := n.Router()
+	if r == nil {
+		return nil
+	}
+	routes := r.Routes().GetRoutes()
+	for _, route := range routes {
+		route.Host = n.hostName(route.Node)
+	}
+	return routes
+}
+
+// Neighbors returns the logical links, of which there are none outside the network.
+func (n *Node) Neighbors() []*api.Neighbor {
+	r := n.Router()
+	if r == nil {
+		return nil
+	}
+	neighbors := r.Neighbors().GetNeighbors()
+	for _, neighbor := range neighbors {
+		neighbor.Host = n.hostName(neighbor.Node)
+	}
+	return neighbors
+}
+
+// Hosts returns the remote hosts table.
+func (n *Node) Hosts() []*api.Host { return n.ports.Hosts().GetHosts() }
+
+func inquiryCommands() []command {
+	inquiry := func(name, alias, operands, help string, allowed phases, parse func(*oim.Parser) action) command {
+		c := command{Syntax: oim.Syntax{Name: name, Operands: operands, Help: help}, class: config.Inquiry, phases: allowed, parse: parse}
+		if alias != "" {
+			c.Aliases = []string{alias}
+		}
+		return c
+	}
+	answer := func(respond func(*Node) *api.ExecuteResponse) func(*oim.Parser) action {
+		return always(func(_ context.Context, n *Node, _ caller.Identity) (*api.ExecuteResponse, error) {
+			return respond(n), nil
+		})
+	}
+	return []command{
+		inquiry("NET", "", "", "Show the node's phase, host name and address.", anyPhase, answer(showNet)),
+		inquiry("STATION", "STATIONS", "[station|ensemble] [COUNTS]", "Show the stations, and why any is not attached.", anyPhase, parseStationInquiry),
+		inquiry("NEIGHBOR", "NEIGHBORS", "[neighbor]", "Show the logical link to each neighbor.", inNetwork, parseNeighborInquiry),
+		inquiry("NODE", "NODES", "[node]", "Show the routing in use to each node.", inNetwork, parseRouteInquiry(false)),
+		inquiry("ROUTINGS", "ROUTING", "[node]", "Show each node's routings by every neighbor.", inNetwork, parseRouteInquiry(true)),
+		inquiry("HOST", "HOSTS", "[host]", "Show the other hosts, and why any is not available.", anyPhase, parseHostInquiry),
+		inquiry("PORTS", "", "", "Show the subports that are not closed.", anyPhase, answer(func(n *Node) *api.ExecuteResponse {
+			return &api.ExecuteResponse{Result: &api.ExecuteResponse_Subports{Subports: n.ports.Subports()}}
+		})),
+		inquiry("CANDIDATES", "", "", "Show the offers, from here and elsewhere, that wait for a match.", anyPhase, answer(func(n *Node) *api.ExecuteResponse {
+			return &api.ExecuteResponse{Result: &api.ExecuteResponse_Candidates{Candidates: n.ports.Candidates()}}
+		})),
+		inquiry("VERSION", "", "", "Show the versions of the daemon, its protocols and the network.", anyPhase, answer(showVersions)),
+		inquiry("WT", "", "", "Show the host's date and time.", anyPhase, answer(showClock)),
+		inquiry("CONFIG", "", "", "Show the running configuration as an init file, with secrets left out.", anyPhase, answer(showConfig)),
+	}
+}
+
+func showNet(n *Node) *api.ExecuteResponse {
+	s := n.state.Load()
+	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Net{Net: &api.Net{Phase: s.phase, Host: s.config.HostName, Node: uint32(s.config.Address)}}}
+}
+
+func showVersions(n *Node) *api.ExecuteResponse {
+	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Versions{Versions: &api.Versions{
+		Daemon: n.options.Version, Protocol: uint32(wire.CurrentVersion().Protocol), NetworkVersion: n.Config().NetworkVersion,
+	}}}
+}
+
+func showClock(*Node) *api.ExecuteResponse {
+	now := time.Now()
+	zone, offset := now.Zone()
+	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Clock{Clock: &api.Clock{Time: timestamppb.New(now), Zone: zone, ZoneOffset: int32(offset)}}}
+}
+
+func parseStationInquiry(p *oim.Parser) action {
+	name, counts := "", p.Keyword("COUNTS") != ""
+	if p.Optional(aStationOrEnsemble) {
+		name = p.Name(aStationOrEnsemble)
+		counts = counts || p.Keyword("COUNTS") != ""
+	}
+	return action{run: func(_ context.Context, n *Node, _ caller.Identity) (*api.ExecuteResponse, error) {
+		stations := n.Stations()
+		if name != "" {
+			wanted := []string{name}
+			if stations = slices.DeleteFunc(stations, func(s *api.Station) bool { return !slices.Contains(wanted, s.Name) }); len(stations) == 0 {
+				return nil, fmt.Errorf("there is no station %s%s", name, oim.Suggestion(name, append(n.names(aStationOrEnsemble), "COUNTS")))
+			}
+		}
+		for _, station := range stations {
+			if !counts {
+				station.Counts = nil
+			}
+		}
+		return &api.ExecuteResponse{Result: &api.ExecuteResponse_Stations{Stations: &api.StationList{Stations: stations}}}, nil
+	}}
+}
+
+// only keeps the rows about a node, or all of them for the address 0.
+func only[Row interface{ GetNode() uint32 }](rows []Row, node wire.NodeAddress, name oim.NodeName, table string) ([]Row, error) {
+	if name == (oim.NodeName{}) {
+		return rows, nil
+	}
+	if rows = slices.DeleteFunc(rows, func(row Row) bool { return row.GetNode() != uint32(node) }); len(rows) == 0 {
+		return nil, fmt.Errorf("%s is not %s", name, table)
+	}
+	return rows, nil
+}
+
+func parseNeighborInquiry(p *oim.Parser) action {
+	name := parseOptionalNode(p)
+	return onRouter(name, func(_ context.Context, n *Node, _ *router.Router, node wire.NodeAddress) (*api.ExecuteResponse, error) {
+		neighbors, err := only(n.Neighbors(), node, name, "a neighbor")
+		return &api.ExecuteResponse{Result: &api.ExecuteResponse_Neighbors{Neighbors: &api.NeighborList{Neighbors: neighbors}}}, err
+	})
+}
+
+func parseRouteInquiry(withRoutings bool) func(*oim.Parser) action {
+	return func(p *oim.Parser) action {
+		name := parseOptionalNode(p)
+		return onRouter(name, func(_ context.Context, n *Node, _ *router.Router, node wire.NodeAddress) (*api.ExecuteResponse, error) {
+			routes, err := only(n.Routes(), node, name, "among the other nodes that the router knows")
+			for _, route := range routes {
+				if !withRoutings {
+					route.Routings = nil
+				}
+			}
+			return &api.ExecuteResponse{Result: &api.ExecuteResponse_Routes{Routes: &api.RouteList{Routes: routes}}}, err
+		})
+	}
+}
+
+func parseHostInquiry(p *oim.Parser) action {
+	name := parseOptionalNode(p)
+	return action{run: func(_ context.Context, n *Node, _ caller.Identity) (*api.ExecuteResponse, error) {
+		node, err := n.address(name)
+		if err != nil {
+			return nil, err
+		}
+		hosts, err := only(n.Hosts(), node, name, "among the other hosts")
+		return &api.ExecuteResponse{Result: &api.ExecuteResponse_Hosts{Hosts: &api.HostList{Hosts: hosts}}}, err
+	}}
+}
+
+func showConfig(n *Node) *api.ExecuteResponse {
+	s := n.state.Load()
+	var text []byte
+	for i := range n.commands.commands {
+		if write := n.commands.commands[i].write; write != nil {
+			for _, line := range write(s.config) {
+				text = fmt.Appendf(text, "%s;\n", line)
+			}
+		}
+	}
+	if s.entered && s.phase != api.Phase_PHASE_CONFIGURING && s.config.Address != 0 {
+		text = append(text, "ENDINIT;\n"...)
+	}
+	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Config{Config: &api.InitFile{Text: string(text)}}}
+}

@@ -1,0 +1,125 @@
+package nsm
+
+import (
+	"fmt"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/oim"
+)
+
+// The limits on one request, with the files that it loads.
+const (
+	MaxCommands = 20000
+	// MaxOperations bounds the commands that are not changes of configuration.
+	MaxOperations = 1000
+	// MaxErrors is the number of faults after which no more are looked for.
+	MaxErrors = 100
+)
+
+// refusal is an error with the gRPC status that a client is given.
+type refusal struct {
+	code codes.Code
+	err  error
+}
+
+func (r *refusal) Error() string { return r.err.Error() }
+func (r *refusal) Unwrap() error { return r.err }
+
+// GRPCStatus returns the refusal as gRPC sends it.
+func (r *refusal) GRPCStatus() *status.Status { return status.New(r.code, r.Error()) }
+
+func denied(format string, args ...any) error {
+	return &refusal{codes.PermissionDenied, fmt.Errorf(format, args...)}
+}
+
+// step is one command of a plan.
+type step struct {
+	action
+	command *command
+	at      oim.Position
+	inFile  bool
+	// text is the command as the log may show it.
+	text string
+	// fault, with its code, is why the command cannot be tried.
+	fault *oim.Error
+	code  codes.Code
+}
+
+func (s *step) fail(code codes.Code, err error) { s.code, s.fault = code, s.at.Errorf("%w", err) }
+
+// needs returns the classes that the step's caller must hold.
+func (s *step) needs() config.Classes {
+	if s.inquiry {
+		return config.Inquiry
+	}
+	return s.command.class | s.alsoNeeds
+}
+
+// plan is the commands of a request, with those of its files in their places.
+type plan struct {
+	table   *table
+	caller  caller.Identity
+	classes config.Classes
+	loader  oim.Loader
+
+	steps              []*step
+	faults, operations int
+	stopped            bool
+}
+
+// read adds a source's commands.
+func (pl *plan) read(source *oim.Source) {
+	for p := oim.NewParser(source); !pl.stopped && p.Next(); {
+		s := &step{at: p.Position(), inFile: source.Name != ""}
+		if index, ok := pl.table.grammar.Command(p); ok {
+			s.command = &pl.table.commands[index]
+			s.action, s.text = s.command.parse(p), s.command.Name
+			if !s.command.Secret() && !s.inFile {
+				s.text = p.Taken()
+			}
+		}
+		if s.fault = p.Finish(); s.fault != nil {
+			s.code = codes.InvalidArgument
+		}
+		pl.add(source, s)
+	}
+}
+
+func (pl *plan) add(source *oim.Source, s *step) {
+	pl.steps = append(pl.steps, s)
+	if s.run != nil {
+		pl.operations++
+	}
+	switch {
+	case len(pl.steps) > MaxCommands || pl.operations > MaxOperations:
+		pl.stopped = true
+		s.fail(codes.FailedPrecondition, fmt.Errorf(
+			"too many commands at once: the limit is %d, of which %d may be operations or inquiries", MaxCommands, MaxOperations))
+	case s.fault != nil:
+	case !pl.classes.Has(s.needs()):
+		s.fail(codes.PermissionDenied, fmt.Errorf("%s is not authorized for %s, which needs the class %s; AUTHORIZE grants it",
+			config.AgentOf(pl.caller), s.command.Name, classNames(s.needs()&^pl.classes)))
+	case s.load != "":
+		if err := pl.loader.Load(source, s.load, pl.read); err != nil {
+			s.fail(codes.FailedPrecondition, err)
+		}
+	}
+	if s.fault != nil {
+		pl.faults++
+		pl.stopped = pl.stopped || pl.faults == MaxErrors
+	}
+}
+
+// changes reports whether the plan needs the gate.
+func (pl *plan) changes() bool {
+	for _, s := range pl.steps {
+		if s.change != nil && s.code != codes.PermissionDenied {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,189 @@
+package nsm
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/oim"
+)
+
+// stationCommands keep the profiles, the station list and the ensembles.
+func stationCommands() []command {
+	attributes := stationAttributes(oim.AttributesOf(config.NewStation("")))
+	return slices.Concat(
+		object[string, config.Profile]{
+			kind: "PROFILE", operand: "name", phases: afterNetPlus, attributes: attributes,
+			help:     "Name a set of station attributes. A station copies them, and is not affected when the profile changes.",
+			parseKey: named(aProfile), formatKey: oim.QuoteName,
+			table: func(c *config.Node) map[string]config.Profile { return c.Profiles },
+			apply: attributes.applyToProfile, settings: attributes.ofProfile,
+		}.commands(),
+		object[string, config.Station]{
+			kind: "STATION", operand: "name", phases: afterNetPlus, help: "Define a station. With no line address it stays closed.",
+			attributes: append(slices.Clone(attributes), oim.Unbound("PROFILE", "A profile to copy the attributes that are not given from.")),
+			parseKey:   named(aStation), formatKey: oim.QuoteName, standard: config.NewStation,
+			table: func(c *config.Node) map[string]config.Station { return c.Stations },
+			apply: attributes.applyToStation,
+		}.commands(),
+		object[string, config.Ensemble]{
+			kind: "ENSEMBLE", operand: "name", phases: afterNetPlus, help: "Group stations, so that connections and calls can name them as one.",
+			parseKey: named(anEnsemble), formatKey: oim.QuoteName,
+			table: func(c *config.Node) map[string]config.Ensemble { return c.Ensembles },
+		}.commands(),
+	)
+}
+
+type stationAttributes []oim.Attribute
+
+func (attributes stationAttributes) applyToStation(d *draft, station *config.Station, settings oim.Settings) error {
+	if name, given := settings.Get("PROFILE"); given {
+		profile, exists := d.config.Profiles[name.Plain()]
+		if !exists {
+			return fmt.Errorf("there is no PROFILE %s%s", name.Plain(), oim.Suggestion(name.Plain(), sortedKeys(d.config.Profiles)))
+		}
+		settings = append(attributes.ofProfile(profile), settings...)
+	}
+	return oim.Apply(station, settings)
+}
+
+func (stationAttributes) applyToProfile(_ *draft, profile *config.Profile, settings oim.Settings) error {
+	kept := slices.DeleteFunc(slices.Clone(profile.Settings), func(old config.Setting) bool {
+		_, replaced := settings.Get(old.Keyword)
+		return replaced
+	})
+	for _, s := range settings {
+		kept = append(kept, config.Setting{Keyword: s.Name, Value: s.Value()})
+	}
+	profile.Settings = kept
+	return nil
+}
+
+func (attributes stationAttributes) ofProfile(profile config.Profile) oim.Settings {
+	var text strings.Builder
+	for _, s := range profile.Settings {
+		fmt.Fprintf(&text, "%s=%s, ", s.Keyword, s.Value)
+	}
+	return oim.NewParser(&oim.Source{Text: text.String()}).Settings(attributes)
+}
+
+// connectionName picks out connections. Only the neighbor is needed.
+type connectionName struct {
+	direction config.Direction
+	neighbor  oim.NodeName
+	by        string
+}
+
+func parseConnectionName(p *oim.Parser, whole bool) (name connectionName) {
+	var directions []string
+	for _, direction := range name.direction.Choices() {
+		directions = append(directions, string(direction))
+	}
+	if whole {
+		name.direction = config.Direction(p.OneOf(directions...))
+	} else {
+		name.direction = config.Direction(p.Keyword(directions...))
+	}
+	p.Keyword("WITH", "TO", "FROM")
+	name.neighbor = p.Node()
+	if p.Keyword("BY") != "" {
+		name.by = p.Name(aStationOrEnsemble)
+	} else if whole {
+		p.Expected("BY and a station or an ensemble")
+	}
+	return name
+}
+
+// find returns the indexes of the connections that the name fits.
+func (name connectionName) find(d *draft) (found []int, err error) {
+	neighbor, err := d.otherAddress(name.neighbor)
+	for i, c := range d.config.Connections {
+		if c.Neighbor == neighbor && (name.by == "" || name.by == c.By) && (name.direction == "" || name.direction == c.Direction) {
+			found = append(found, i)
+		}
+	}
+	return found, err
+}
+
+func (name connectionName) findOne(d *draft) (int, error) {
+	found, err := name.find(d)
+	switch {
+	case err != nil:
+		return 0, err
+	case len(found) == 0:
+		return 0, fmt.Errorf("there is no such connection with %s; CONFIG lists the connections", name.neighbor)
+	case len(found) > 1:
+		return 0, fmt.Errorf("%d connections with %s fit; give the direction, and BY", len(found), name.neighbor)
+	}
+	return found[0], nil
+}
+
+func connectionCommands() []command {
+	attributes := oim.AttributesOf(config.Connection{})
+	const some = "[PERMANENT|INCOMING|OUTGOING] WITH neighbor [BY station|ensemble]"
+	return []command{{
+		Syntax: oim.Syntax{Name: "ADD CONNECTION", Attributes: attributes,
+			Operands: "PERMANENT|INCOMING|OUTGOING WITH neighbor BY station|ensemble [(attributes)]",
+			Help:     "Say how a neighbor is reached or admitted. A station that has a connection admits only the neighbors that its connections name."},
+		class: config.Configuration, phases: afterNetPlus,
+		parse: func(p *oim.Parser) action {
+			name, settings := parseConnectionName(p, true), p.Settings(attributes)
+			return action{change: func(d *draft) error { return d.addConnection(name, settings) }}
+		},
+		write: func(c *config.Node) (lines []string) {
+			for _, connection := range c.Connections {
+				lines = append(lines, withSettings(fmt.Sprintf("ADD CONNECTION %s WITH %s BY %s",
+					connection.Direction, formatNode(c, connection.Neighbor), oim.QuoteName(connection.By)), oim.Changed(attributes, connection)))
+			}
+			return lines
+		},
+	}, {
+		Syntax: oim.Syntax{Name: "MODIFY CONNECTION", Operands: some + " (attributes)", Attributes: attributes,
+			Help: "Change attributes that ADD CONNECTION gave, and keep the others."},
+		class: config.Configuration, phases: afterNetPlus,
+		parse: func(p *oim.Parser) action {
+			name, settings := parseConnectionName(p, false), parseSomeSettings(p, attributes)
+			return action{change: func(d *draft) error {
+				i, err := name.findOne(d)
+				if err != nil {
+					return err
+				}
+				d.message = "CONNECTION modified."
+				return oim.Apply(&d.config.Connections[i], settings)
+			}}
+		},
+	}, {
+		Syntax: oim.Syntax{Name: "DELETE CONNECTION", Operands: some, Help: "Undo ADD CONNECTION."},
+		class:  config.Configuration, phases: afterNetPlus,
+		parse: func(p *oim.Parser) action {
+			name := parseConnectionName(p, false)
+			return action{change: func(d *draft) error {
+				i, err := name.findOne(d)
+				if err != nil {
+					return err
+				}
+				d.config.Connections, d.message = slices.Delete(d.config.Connections, i, i+1), "CONNECTION deleted."
+				return nil
+			}}
+		},
+	}}
+}
+
+func (d *draft) addConnection(name connectionName, settings oim.Settings) error {
+	neighbor, err := d.otherAddress(name.neighbor)
+	if err != nil {
+		return err
+	}
+	if found, _ := name.find(d); found != nil {
+		return errors.New("that connection already exists; MODIFY CONNECTION changes it")
+	}
+	if err := room("CONNECTION", len(d.config.Connections)); err != nil {
+		return err
+	}
+	connection := config.Connection{Direction: name.direction, Neighbor: neighbor, By: name.by}
+	err = oim.Apply(&connection, settings)
+	d.config.Connections, d.message = append(d.config.Connections, connection), "CONNECTION added."
+	return err
+}

@@ -1,0 +1,244 @@
+package nsm
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/oim"
+)
+
+func kindName(kind api.ReportKind) string { return strings.TrimPrefix(kind.String(), "REPORT_KIND_") }
+
+// reportKinds lists the kinds in the order of their numbers.
+func reportKinds() []api.ReportKind {
+	var kinds []api.ReportKind
+	for _, number := range slices.Sorted(maps.Keys(api.ReportKind_name))[1:] {
+		kinds = append(kinds, api.ReportKind(number))
+	}
+	return kinds
+}
+
+func kindNames() []string {
+	var names []string
+	for _, kind := range reportKinds() {
+		names = append(names, kindName(kind))
+	}
+	return names
+}
+
+// isTrouble reports whether a kind of report calls for an operator.
+func isTrouble(kind api.ReportKind) bool {
+	switch kind {
+	case api.ReportKind_REPORT_KIND_WARNING, api.ReportKind_REPORT_KIND_NEIGHBOR_BUSY,
+		api.ReportKind_REPORT_KIND_VALIDATION_FAILURE, api.ReportKind_REPORT_KIND_STATION_FAILURE,
+		api.ReportKind_REPORT_KIND_HOST_REFUSED, api.ReportKind_REPORT_KIND_ACCESS_REFUSED:
+		return true
+	}
+	return false
+}
+
+// loggedFrom returns the least LOGGING option that keeps a kind of report.
+func loggedFrom(kind api.ReportKind) config.Logging {
+	switch kind {
+	case api.ReportKind_REPORT_KIND_PHASE, api.ReportKind_REPORT_KIND_NARRATIVE,
+		api.ReportKind_REPORT_KIND_ATTACH, api.ReportKind_REPORT_KIND_DETACH:
+		return config.LoggingMinimum
+	case api.ReportKind_REPORT_KIND_STATION_MONITOR, api.ReportKind_REPORT_KIND_TRAFFIC, api.ReportKind_REPORT_KIND_FRAME_COPY:
+		return config.LoggingMinimum // made only when an operator has asked for them
+	case api.ReportKind_REPORT_KIND_ROUTING_CHANGE, api.ReportKind_REPORT_KIND_STATION_LOG:
+		return config.LoggingMaximum
+	}
+	if isTrouble(kind) {
+		return config.LoggingMinimum
+	}
+	return config.LoggingStandard
+}
+
+func logged(c *config.Node, r *api.Report) bool {
+	levels := c.Logging.Choices()
+	return slices.Index(levels, c.Logging) >= slices.Index(levels, loggedFrom(r.Kind))
+}
+
+// audience is who may see a kind of report.
+type audience string
+
+const (
+	inquirers  audience = "the INQUIRY class"
+	odtAgents  audience = "privileged users and TERM agents"
+	privileged audience = "privileged users"
+)
+
+func audienceOf(kind api.ReportKind) audience {
+	switch kind {
+	case api.ReportKind_REPORT_KIND_FRAME_COPY:
+		return privileged
+	case api.ReportKind_REPORT_KIND_COMMAND, api.ReportKind_REPORT_KIND_NARRATIVE,
+		api.ReportKind_REPORT_KIND_PROGRAM_AGENT, api.ReportKind_REPORT_KIND_ACCESS_REFUSED:
+		return odtAgents
+	}
+	return inquirers
+}
+
+func visible(c *config.Node, id caller.Identity, r *api.Report) bool {
+	if id.Privileged {
+		return true
+	}
+	_, isODT := c.ODTAgents[config.AgentOf(id)]
+	who := audienceOf(r.Kind)
+	return c.ClassesOf(id).Has(config.Inquiry) && (who == inquirers || who == odtAgents && isODT)
+}
+
+// defaultLogEntries is how much LOG shows unless it is given a count.
+const defaultLogEntries = 50
+
+func watchingCommands() []command {
+	standard := config.New("").Watching
+	monitor := oim.AttributesOf(standard.Monitor)
+	return []command{{
+		Syntax: oim.Syntax{Name: "LOGGING", Operands: "[= OFF|MINIMUM|STANDARD|MAXIMUM]", Help: "Choose which reports enter the log; by default STANDARD."},
+		class:  config.Operation, phases: anyPhase, parse: parseLogging,
+		write: func(c *config.Node) []string {
+			if c.Logging == standard.Logging {
+				return nil
+			}
+			return []string{"LOGGING = " + string(c.Logging)}
+		},
+	}, {
+		Syntax: oim.Syntax{Name: "MONITOR", Operands: "[(attributes)|OFF]", Attributes: monitor,
+			Help: "Start or stop the router's traffic matrix and its copies of frames. Alone, show the matrix of this interval."},
+		class: config.Operation, phases: anyPhase,
+		parse: func(p *oim.Parser) action { return parseMonitor(p, monitor) },
+		write: func(c *config.Node) []string {
+			if c.Monitor == standard.Monitor {
+				return nil
+			}
+			return []string{withSettings("MONITOR", oim.Changed(monitor, c.Monitor))}
+		},
+	}, {
+		Syntax: oim.Syntax{Name: "REPORTS", Operands: "[ON|OFF [kinds]]",
+			Help: "Choose which kinds of report the consoles show, or all of them. The log and bnactl events are not affected."},
+		class: config.Operation, phases: anyPhase, parse: parseReports,
+		write: func(c *config.Node) []string {
+			switch {
+			case slices.Equal(c.Muted, standard.Muted):
+				return nil
+			case len(c.Muted) == 0:
+				return []string{"REPORTS ON"}
+			}
+			return []string{"REPORTS ON", "REPORTS OFF " + strings.Join(c.Muted, ", ")}
+		},
+	}, {
+		Syntax: oim.Syntax{Name: "LOG", Operands: "[count|ALL] [kinds]", Help: "Show the last entries of the log; by default 50, of every kind."},
+		class:  config.Inquiry, phases: anyPhase, parse: parseLog,
+	}}
+}
+
+func parseLogging(p *oim.Parser) action {
+	var choices []string
+	for _, choice := range config.LoggingOff.Choices() {
+		choices = append(choices, string(choice))
+	}
+	if !p.Punctuation('=') && !p.More() {
+		p.Keyword(choices...) // for completion
+		return showingOne("LOGGING", func(c *config.Node) string { return string(c.Logging) })
+	}
+	logging := p.OneOf(choices...)
+	return action{change: func(d *draft) error {
+		d.config.Logging, d.message = config.Logging(logging), "LOGGING is "+logging+"."
+		return nil
+	}}
+}
+
+func parseMonitor(p *oim.Parser, attributes []oim.Attribute) action {
+	off := p.Keyword("OFF") != ""
+	var settings oim.Settings
+	if !off {
+		if settings = p.Settings(attributes); settings == nil {
+			return action{inquiry: true, run: showTraffic}
+		}
+	}
+	return action{change: func(d *draft) error {
+		m := &d.config.Monitor
+		if off {
+			m.Traffic, m.Copy = false, false
+		}
+		err := oim.Apply(m, settings)
+		var all oim.Settings
+		for i := range attributes {
+			all = append(all, oim.SettingOf(&attributes[i], *m))
+		}
+		d.message = "MONITOR has " + all.String() + "."
+		return err
+	}}
+}
+
+func showTraffic(_ context.Context, n *Node, _ caller.Identity) (*api.ExecuteResponse, error) {
+	matrix := &api.TrafficMatrix{}
+	if r := n.Router(); r != nil {
+		matrix = r.Traffic()
+	}
+	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Traffic{Traffic: matrix}}, nil
+}
+
+// parseKinds takes the kinds of report up to the end of the command.
+func parseKinds(p *oim.Parser) (kinds []string) {
+	names := kindNames()
+	for {
+		p.Punctuation(',')
+		if !p.More() {
+			p.Keyword(names...) // for completion
+			return kinds
+		}
+		if kind := p.OneOf(names...); !slices.Contains(kinds, kind) {
+			kinds = append(kinds, kind)
+		}
+	}
+}
+
+func parseReports(p *oim.Parser) action {
+	if !p.Punctuation('=') && !p.More() {
+		p.Keyword("ON", "OFF") // for completion
+		return showing(func(c *config.Node) (values []*api.AttributeValue) {
+			for _, name := range kindNames() {
+				value := &api.AttributeValue{Name: name, Value: "ON"}
+				if slices.Contains(c.Muted, name) {
+					value.Value = "OFF"
+				}
+				values = append(values, value)
+			}
+			return values
+		})
+	}
+	setting, kinds := p.OneOf("ON", "OFF"), parseKinds(p)
+	if kinds == nil {
+		kinds = kindNames()
+	}
+	return action{change: func(d *draft) error {
+		var muted []string
+		for _, name := range slices.Sorted(slices.Values(kindNames())) {
+			if named := slices.Contains(kinds, name); named && setting == "OFF" || !named && slices.Contains(d.config.Muted, name) {
+				muted = append(muted, name)
+			}
+		}
+		d.config.Muted, d.message = muted, "Those reports are "+setting+"."
+		return nil
+	}}
+}
+
+func parseLog(p *oim.Parser) action {
+	count := defaultLogEntries
+	if p.Keyword("ALL") != "" {
+		count = MaxLogEntries
+	} else if p.NumberIsNext() {
+		count = int(p.Number("a count", 1, 1_000_000))
+	}
+	kinds := parseKinds(p)
+	return action{run: func(_ context.Context, n *Node, id caller.Identity) (*api.ExecuteResponse, error) {
+		return &api.ExecuteResponse{Result: &api.ExecuteResponse_Log{Log: &api.ReportList{Reports: n.logOf(id, count, kinds)}}}, nil
+	}}
+}
