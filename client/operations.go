@@ -7,11 +7,17 @@ import (
 	"iter"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/oim"
 )
 
-// Execute runs one command of the operator language.
+// Execute runs one command of the operator language. A file that NET+ or LOAD
+// names is read here, with the program's own rights, and sent along.
 func (c *Client) Execute(ctx context.Context, command string) (*api.ExecuteResponse, error) {
-	response, err := api.NewOperationsClient(c.conn).Execute(ctx, &api.ExecuteRequest{Command: command})
+	request, err := oim.NewRequest(command)
+	if err != nil {
+		return nil, err
+	}
+	response, err := api.NewOperationsClient(c.conn).Execute(ctx, request)
 	return response, c.statusError(err)
 }
 

@@ -3,17 +3,17 @@ package caller
 import (
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"os/user"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/openbna/bna/internal/wire"
 )
 
 // FromConn identifies the process at the other end of a Unix socket.
-func FromConn(conn *net.UnixConn) (Identity, error) {
+func FromConn(conn syscall.Conn) (Identity, error) {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return Identity{}, err

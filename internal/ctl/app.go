@@ -1,21 +1,22 @@
 package ctl
 
 import (
-	"bytes"
-	"encoding/json"
 	"io"
 
 	"github.com/spf13/cobra"
-	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/openbna/bna/client"
+	"github.com/openbna/bna/internal/certs"
+	"github.com/openbna/bna/internal/render"
 )
 
 // app is what every command shares: the global flags, the standard streams and
 // the connection to the daemon.
 type app struct {
 	socket string
+	grpc   string
+	tls    certs.Files
 	json   bool
 
 	stdin          io.Reader
@@ -28,6 +29,27 @@ func (a *app) addFlags(root *cobra.Command) {
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.socket, "socket", "", "the daemon's Unix socket `PATH` (default $BNA_SOCKET, or where bnad listens by default)")
 	flags.BoolVar(&a.json, "json", false, "print responses as JSON")
+	flags.StringVar(&a.grpc, "grpc", "", "use the daemon whose --grpc is `ADDR`, in place of a socket")
+	flags.StringVar(&a.tls.Certificate, "tls-certificate", "", "the operator's certificate `FILE`, for --grpc")
+	flags.StringVar(&a.tls.Key, "tls-key", "", "the certificate's private key `FILE`")
+	flags.StringVar(&a.tls.Authority, "tls-authority", "", "the certificate `FILE` of the authority that signs nodes")
+	root.MarkFlagsRequiredTogether("grpc", "tls-certificate", "tls-key", "tls-authority")
+	root.MarkFlagsMutuallyExclusive("grpc", "socket")
+}
+
+// flagArguments repeats the global flags, for a tool that the console starts.
+func (a *app) flagArguments() []string {
+	args := []string{"--socket=" + a.socket}
+	if a.grpc != "" {
+		args = []string{
+			"--grpc=" + a.grpc, "--tls-certificate=" + a.tls.Certificate,
+			"--tls-key=" + a.tls.Key, "--tls-authority=" + a.tls.Authority,
+		}
+	}
+	if a.json {
+		args = append(args, "--json")
+	}
+	return args
 }
 
 // connect returns the connection to the daemon, which Main closes.
@@ -36,8 +58,19 @@ func (a *app) connect() (*client.Client, error) {
 		return a.client, nil
 	}
 	var err error
-	a.client, err = client.Connect(a.socket)
+	a.client, err = a.newClient()
 	return a.client, err
+}
+
+func (a *app) newClient() (*client.Client, error) {
+	if a.grpc == "" {
+		return client.Connect(a.socket)
+	}
+	config, err := a.tls.ClientConfig()
+	if err != nil {
+		return nil, err
+	}
+	return client.ConnectTLS(a.grpc, config)
 }
 
 func (a *app) disconnect() {
@@ -49,14 +82,6 @@ func (a *app) disconnect() {
 
 // printJSON prints a message on one line, zero values included.
 func (a *app) printJSON(message proto.Message) error {
-	text, err := protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(message)
-	if err != nil {
-		return err
-	}
-	var line bytes.Buffer
-	if err := json.Compact(&line, text); err != nil {
-		return err
-	}
-	_, err = a.stdout.Write(append(line.Bytes(), '\n'))
+	_, err := io.WriteString(a.stdout, render.MessageJSON(message))
 	return err
 }

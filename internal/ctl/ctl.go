@@ -20,6 +20,9 @@ import (
 	"github.com/openbna/bna/internal/version"
 )
 
+// Name is the name of the program.
+const Name = "bnactl"
+
 // The exit statuses besides 0.
 const (
 	exitFailed   = 1
@@ -41,7 +44,7 @@ func init() { cobra.EnableCaseInsensitive = true }
 
 // Run is the whole of a bnactl process, and returns its exit status.
 func Run() int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer stop()
 	return Main(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr)
 }
@@ -50,13 +53,20 @@ func Run() int {
 func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	a := &app{stdin: stdin, stdout: stdout, stderr: stderr}
 	defer a.disconnect()
+	stop := func() {}
+	defer func() { stop() }()
 	root := a.rootCommand()
 	root.SetArgs(splitToolLine(root, args))
 	// Whatever fails before a command starts to run is a mistake in its words.
 	started := false
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+	root.PersistentPreRunE = func(cmd *cobra.Command, words []string) error {
 		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
 		started = err == nil
+		// In the console, Ctrl-C interrupts one command and not the program.
+		if cmd != root || len(words) > 0 {
+			ctx, stop = signal.NotifyContext(ctx, os.Interrupt)
+			cmd.SetContext(ctx)
+		}
 		return err
 	}
 	cmd, err := root.ExecuteContextC(ctx)
@@ -132,7 +142,7 @@ func (a *app) finish(err error) int {
 	case errors.As(err, &status):
 		return int(status)
 	}
-	printError(a.stderr, "bnactl: ", err)
+	PrintError(a.stderr, Name+": ", err)
 	switch {
 	case errors.Is(err, client.ErrNoDaemon):
 		return exitNoDaemon
@@ -143,7 +153,8 @@ func (a *app) finish(err error) int {
 	}
 }
 
-func printError(out io.Writer, prefix string, err error) {
+// PrintError prints each line of an error after a prefix, safely for a terminal.
+func PrintError(out io.Writer, prefix string, err error) {
 	if errors.Is(err, context.Canceled) {
 		err = errors.New("interrupted")
 	}

@@ -1,0 +1,194 @@
+// Package e2e tests the built binaries, as a user runs them.
+package e2e
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/testnet"
+
+	// The test cache must notice a change to either program.
+	_ "github.com/openbna/bna/internal/bnad"
+)
+
+// The paths of the binaries under test.
+var bnad, bnactl string
+
+func TestMain(m *testing.M) {
+	status, err := buildAndRun(m)
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+	}
+	os.Exit(status)
+}
+
+func buildAndRun(m *testing.M) (int, error) {
+	dir, err := os.MkdirTemp("", "bna-bin")
+	if err != nil {
+		return 1, err
+	}
+	defer os.RemoveAll(dir)
+	if err := os.Chmod(dir, 0o755); err != nil {
+		return 1, err
+	}
+	if output, err := exec.Command("go", "build", "-ldflags=-w", "-o", dir, "../cmd/...").CombinedOutput(); err != nil {
+		return 1, fmt.Errorf("building: %w\n%s", err, output)
+	}
+	bnad, bnactl = filepath.Join(dir, "bnad"), filepath.Join(dir, "bnactl")
+	return m.Run(), nil
+}
+
+// node is a bnad process.
+type node struct {
+	socket, stateDir string
+	http             string // the base URL
+
+	t       *testing.T
+	args    []string
+	logFile string
+	process *exec.Cmd
+	exited  chan struct{}
+}
+
+// startNode runs a daemon from the text of an init file, or ISOLATED if that is
+// empty. A test that fails prints the daemon's log.
+func startNode(t *testing.T, initText string, flags ...string) *node {
+	t.Helper()
+	dir, web := testnet.ShortDir(t), testnet.FreeAddress(t)
+	n := &node{
+		t: t, socket: filepath.Join(dir, "bnad.sock"), stateDir: filepath.Join(dir, "state"),
+		http: "http://" + web, logFile: filepath.Join(dir, "log"),
+	}
+	n.args = append([]string{"--socket", n.socket, "--state-dir", n.stateDir, "--http", web}, flags...)
+	if initText != "" {
+		file := filepath.Join(dir, "node.init")
+		if err := os.WriteFile(file, []byte(initText), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		n.args = append(n.args, "--init", file)
+	}
+	n.start()
+	t.Cleanup(func() {
+		n.kill()
+		if t.Failed() {
+			t.Logf("log of %s:\n%s", n.socket, n.log())
+		}
+	})
+	return n
+}
+
+// startNetwork runs the hosts that the links name, until all know each other.
+func startNetwork(t *testing.T, links ...testnet.Link) map[string]*node {
+	t.Helper()
+	nodes := map[string]*node{}
+	for name, text := range testnet.InitFiles(t, links...) {
+		nodes[name] = startNode(t, text)
+	}
+	for _, n := range nodes {
+		n.awaitHosts(len(nodes) - 1)
+	}
+	return nodes
+}
+
+func (n *node) start() {
+	n.t.Helper()
+	log, err := os.OpenFile(n.logFile, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+	if err != nil {
+		n.t.Fatal(err)
+	}
+	defer log.Close()
+	process, exited := exec.Command(bnad, n.args...), make(chan struct{})
+	process.Stderr = log
+	if err := process.Start(); err != nil {
+		n.t.Fatal(err)
+	}
+	go func() {
+		_ = process.Wait()
+		close(exited)
+	}()
+	n.process, n.exited = process, exited
+	testnet.Await(n.t, "the daemon's socket", func() bool {
+		select {
+		case <-exited:
+			n.t.Fatalf("bnad exited:\n%s", n.log())
+		default:
+		}
+		conn, err := net.Dial("unix", n.socket)
+		return err == nil && conn.Close() == nil
+	})
+}
+
+func (n *node) kill() {
+	_ = n.process.Process.Kill()
+	<-n.exited
+}
+
+func (n *node) signal(signal os.Signal) {
+	n.t.Helper()
+	if err := n.process.Process.Signal(signal); err != nil {
+		n.t.Fatal(err)
+	}
+}
+
+func (n *node) log() string {
+	text, _ := os.ReadFile(n.logFile)
+	return string(text)
+}
+
+// command prepares a bnactl that the end of the test kills.
+func (n *node) command(args ...string) *exec.Cmd {
+	return exec.CommandContext(n.t.Context(), bnactl, append([]string{"--socket", n.socket}, args...)...)
+}
+
+// try runs bnactl, whatever its exit status.
+func (n *node) try(args ...string) (stdout, stderr string, status int) {
+	n.t.Helper()
+	return runProgram(n.t, n.command(args...))
+}
+
+// ctl runs a bnactl that must succeed, and returns what it printed.
+func (n *node) ctl(args ...string) string {
+	n.t.Helper()
+	stdout, stderr, status := n.try(args...)
+	if status != 0 {
+		n.t.Fatalf("bnactl %q: exit status %d: %s", args, status, stderr)
+	}
+	return stdout
+}
+
+// query decodes the JSON response to a command.
+func (n *node) query(response proto.Message, args ...string) {
+	n.t.Helper()
+	if err := protojson.Unmarshal([]byte(n.ctl(append([]string{"--json"}, args...)...)), response); err != nil {
+		n.t.Fatal(err)
+	}
+}
+
+func (n *node) awaitHosts(count int) {
+	n.t.Helper()
+	testnet.Await(n.t, fmt.Sprintf("%d hosts to be greeted", count), func() bool {
+		var list api.HostList
+		n.query(&list, "HOST")
+		return testnet.Greeted(list.GetHosts()) == count
+	})
+}
+
+func runProgram(t *testing.T, program *exec.Cmd) (stdout, stderr string, status int) {
+	t.Helper()
+	var out, errs bytes.Buffer
+	program.Stdout, program.Stderr = &out, &errs
+	if err := program.Run(); err != nil && !errors.As(err, new(*exec.ExitError)) {
+		t.Fatal(err)
+	}
+	return out.String(), errs.String(), program.ProcessState.ExitCode()
+}

@@ -1,0 +1,88 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/creack/pty"
+)
+
+// recorder is a Shell that passes on the lines it gets.
+type recorder struct{ lines chan string }
+
+func (recorder) Prompt() string { return "A> " }
+
+func (recorder) Complete(context.Context, string) []string { return []string{"ROUTINGS", "STATION"} }
+
+func (r recorder) Execute(_ context.Context, line string) error {
+	r.lines <- line
+	if line == "BAD" {
+		return errors.New("refused")
+	}
+	return nil
+}
+
+func TestComplete(t *testing.T) {
+	words := []string{"NET", "NETWORKVERSION", "NEIGHBOR", "SPEED=", "STATION"}
+	for _, c := range []struct {
+		head, want string
+		choices    int
+	}{
+		{"add st", "add STATION ", 0},
+		{"n", "NE", 0},
+		{"NE", "NE", 3},
+		{"(sp", "(SPEED=", 0},
+		{"x", "x", 0},
+	} {
+		if got, choices := complete(c.head, words); got != c.want || len(choices) != c.choices {
+			t.Errorf("%q: got %q, %q", c.head, got, choices)
+		}
+	}
+}
+
+func TestScriptStopsAtTheFirstError(t *testing.T) {
+	shell := recorder{make(chan string, 9)}
+	err := New(strings.NewReader("\ufeffNET\r\n% note\n\nBAD\nWT\n"), io.Discard).Run(t.Context(), shell, nil)
+	if err == nil || err.Error() != "line 4: refused" || len(shell.lines) != 2 || <-shell.lines != "NET" {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTerminalHasCompletionHistoryAndNotices(t *testing.T) {
+	keyboard, tty, err := pty.Open()
+	if err != nil {
+		t.Skip("no pseudo-terminals:", err)
+	}
+	defer keyboard.Close()
+	defer tty.Close()
+	shell := recorder{make(chan string, 9)}
+	c := New(tty, tty)
+	c.Notify("a report")
+	done := make(chan error)
+	go func() { done <- c.Run(t.Context(), shell, func(error) {}) }()
+	await := func(text string) {
+		for screen := ""; !strings.Contains(screen, text); {
+			var b [1]byte
+			if _, err := keyboard.Read(b[:]); err != nil {
+				t.Fatalf("waiting for %q after %q: %v", text, screen, err)
+			}
+			screen += string(b[:])
+		}
+	}
+	await("a report")
+	var got []string
+	for _, keys := range []string{"junk\x03rou\t\r", "\x1b[A\r"} {
+		await("A> ")
+		_, _ = keyboard.WriteString(keys)
+		got = append(got, <-shell.lines)
+	}
+	await("A> ")
+	_, _ = keyboard.WriteString("quit\r")
+	if err := <-done; err != nil || !slices.Equal(got, []string{"ROUTINGS ", "ROUTINGS "}) {
+		t.Errorf("got %q, %v", got, err)
+	}
+}

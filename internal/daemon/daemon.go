@@ -1,0 +1,157 @@
+// Package daemon puts a node behind its interfaces: the Unix socket, gRPC over
+// TLS, and HTTP.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/http"
+	"slices"
+	"sync"
+
+	"go.uber.org/zap"
+
+	"github.com/openbna/bna/internal/certs"
+	"github.com/openbna/bna/internal/nsm"
+	"github.com/openbna/bna/internal/opsapi"
+	"github.com/openbna/bna/internal/version"
+)
+
+// Options say where a daemon keeps its state and where it listens.
+type Options struct {
+	InitFile string // empty: start ISOLATED
+	Socket   string
+	StateDir string
+	HTTP     string      // empty: off
+	GRPC     string      // empty: off
+	TLS      certs.Files // for GRPC
+	Logger   *zap.Logger
+}
+
+// Daemon is a running node with its interfaces.
+type Daemon struct {
+	options Options
+	log     *zap.Logger
+	node    *nsm.Node
+
+	rpc *rpcServers
+	mux *http.ServeMux
+
+	socket      net.Listener
+	rpcListener net.Listener // nil when off
+	web         net.Listener // nil when off
+
+	closers []func()
+	closed  sync.Once
+	serving sync.WaitGroup
+}
+
+// Start brings up a daemon, or nothing at all. Everything that can fail is
+// claimed before the init file takes effect.
+func Start(ctx context.Context, options Options) (*Daemon, error) {
+	d := &Daemon{options: options, log: options.Logger, mux: http.NewServeMux()}
+	if err := d.start(ctx); err != nil {
+		d.Close()
+		return nil, err
+	}
+	return d, nil
+}
+
+func (d *Daemon) start(ctx context.Context) error {
+	if err := d.listen(); err != nil {
+		return err
+	}
+	state, err := openStateDir(d.options.StateDir)
+	if err != nil {
+		return err
+	}
+	d.onClose(func() { _ = state.Close() })
+
+	d.node, err = nsm.New(nsm.Options{
+		HostName: nsm.DefaultHostName(),
+		StateDir: d.options.StateDir,
+		Version:  version.String(),
+		Logger:   d.log,
+	})
+	if err != nil {
+		return err
+	}
+	d.onClose(d.node.Close)
+
+	if d.rpc, err = newRPCServers(d.options); err != nil {
+		return err
+	}
+	opsapi.Register(d.rpc, d.node)
+	d.servePorts()
+	d.serveFiles()
+	d.serveTasks()
+	d.serveX25()
+	d.servePAD()
+	d.serveWatch()
+
+	if d.options.InitFile != "" {
+		if err := d.node.Init(ctx, d.options.InitFile); err != nil {
+			return err
+		}
+	}
+	d.serveRPC()
+	d.serveHTTP()
+	return nil
+}
+
+func (d *Daemon) listen() (err error) {
+	if d.socket, err = listenOnSocket(d.options.Socket); err != nil {
+		return err
+	}
+	d.closeLater(d.socket)
+	if d.rpcListener, err = d.listenOnTCP("--grpc", d.options.GRPC, maxTLSConnections); err != nil {
+		return err
+	}
+	d.web, err = d.listenOnTCP("--http", d.options.HTTP, maxHTTPConnections)
+	return err
+}
+
+// Node returns the node that the daemon serves.
+func (d *Daemon) Node() *nsm.Node { return d.node }
+
+// HTTPAddress returns the address that HTTP is served on, or "".
+func (d *Daemon) HTTPAddress() string { return addressOf(d.web) }
+
+// GRPCAddress returns the TCP address that gRPC is served on, or "".
+func (d *Daemon) GRPCAddress() string { return addressOf(d.rpcListener) }
+
+// Shutdown leaves the network as NET- does, or as NET- NOW once ctx ends, and
+// then closes the daemon.
+func (d *Daemon) Shutdown(ctx context.Context) {
+	d.rpc.health.Shutdown()
+	d.node.Shutdown(ctx)
+	d.Close()
+}
+
+// Close stops everything at once, in the reverse of the order it was started in.
+func (d *Daemon) Close() {
+	d.closed.Do(func() {
+		for _, closer := range slices.Backward(d.closers) {
+			closer()
+		}
+		d.serving.Wait()
+	})
+}
+
+func (d *Daemon) onClose(closer func()) { d.closers = append(d.closers, closer) }
+
+func (d *Daemon) closeLater(listener net.Listener) { d.onClose(func() { _ = listener.Close() }) }
+
+// serve runs a server until Close.
+func (d *Daemon) serve(name string, run func() error) {
+	d.serving.Go(func() {
+		if err := run(); err != nil && !isClosed(err) {
+			d.log.Error("server stopped", zap.String("server", name), zap.Error(err))
+		}
+	})
+}
+
+func isClosed(err error) bool {
+	return errors.Is(err, http.ErrServerClosed) || errors.Is(err, errRPCStopped)
+}

@@ -1,0 +1,34 @@
+package daemon
+
+import (
+	"fmt"
+	"net/http"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/openbna/bna/api"
+)
+
+func (d *Daemon) serveHTTP() {
+	if d.web == nil {
+		return
+	}
+	d.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	d.mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if phase := d.node.Phase(); phase != api.Phase_PHASE_OPERATING {
+			http.Error(w, "not ready: "+phase.String(), http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ok")
+	})
+	server := &http.Server{
+		Handler:           d.mux,
+		ReadHeaderTimeout: handshakeTimeout,
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    16 << 10,
+		ErrorLog:          zap.NewStdLog(d.log),
+	}
+	d.onClose(func() { _ = server.Close() })
+	d.serve("http", func() error { return server.Serve(d.web) })
+}

@@ -1,0 +1,123 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/health"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/peer"
+	"google.golang.org/grpc/reflection"
+	"google.golang.org/grpc/status"
+
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/certs"
+)
+
+const (
+	handshakeTimeout = 10 * time.Second
+	// maxStreams lets one program hold a call open for each of 10,000 subports.
+	maxStreams = 16384
+)
+
+var errRPCStopped = grpc.ErrServerStopped
+
+// rpcServers serves one set of services on the Unix socket and, if asked, on TCP.
+type rpcServers struct {
+	local  *grpc.Server
+	remote *grpc.Server // nil when off
+	health *health.Server
+}
+
+func newRPCServers(options Options) (*rpcServers, error) {
+	s := &rpcServers{health: health.NewServer()}
+	if options.GRPC != "" {
+		if options.TLS.Certificate == "" || options.TLS.Key == "" || options.TLS.Authority == "" {
+			return nil, errors.New("--grpc is served with mutual TLS only: give --tls-certificate, --tls-key and --tls-authority ('bnactl certs' makes them)")
+		}
+		config, err := options.TLS.ServerConfig()
+		if err != nil {
+			return nil, fmt.Errorf("--grpc: %w", err)
+		}
+		// Pings find a remote program that died, so that its ports are closed.
+		s.remote = s.newServer(grpc.Creds(credentials.NewTLS(config)),
+			grpc.KeepaliveParams(keepalive.ServerParameters{Time: 15 * time.Second, Timeout: 15 * time.Second}))
+	}
+	s.local = s.newServer(grpc.Creds(newPeerCredentials()))
+	return s, nil
+}
+
+func (s *rpcServers) newServer(options ...grpc.ServerOption) *grpc.Server {
+	server := grpc.NewServer(append(options,
+		grpc.ConnectionTimeout(handshakeTimeout),
+		grpc.MaxConcurrentStreams(maxStreams),
+		grpc.UnaryInterceptor(identifyUnary),
+		grpc.StreamInterceptor(identifyStream))...)
+	grpc_health_v1.RegisterHealthServer(server, s.health)
+	reflection.Register(server)
+	return server
+}
+
+// RegisterService implements grpc.ServiceRegistrar.
+func (s *rpcServers) RegisterService(description *grpc.ServiceDesc, service any) {
+	s.local.RegisterService(description, service)
+	if s.remote != nil {
+		s.remote.RegisterService(description, service)
+	}
+	s.health.SetServingStatus(description.ServiceName, grpc_health_v1.HealthCheckResponse_SERVING)
+}
+
+func (d *Daemon) serveRPC() {
+	d.onClose(d.rpc.local.Stop)
+	d.serve("socket", func() error { return d.rpc.local.Serve(d.socket) })
+	if d.rpc.remote != nil {
+		d.onClose(d.rpc.remote.Stop)
+		d.serve("grpc", func() error { return d.rpc.remote.Serve(d.rpcListener) })
+	}
+}
+
+// identify puts the caller that the handshake established into a call's context.
+func identify(ctx context.Context) (context.Context, error) {
+	if p, ok := peer.FromContext(ctx); ok {
+		switch info := p.AuthInfo.(type) {
+		case peerIdentity:
+			return caller.NewContext(ctx, info.Identity), nil
+		case credentials.TLSInfo:
+			usercode, err := certs.Usercode(info.State)
+			if err != nil {
+				return nil, status.Error(codes.Unauthenticated, err.Error())
+			}
+			return caller.NewContext(ctx, caller.Identity{Usercode: usercode}), nil
+		}
+	}
+	return nil, status.Error(codes.Unauthenticated, "the caller is not identified")
+}
+
+func identifyUnary(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
+	ctx, err := identify(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return handler(ctx, request)
+}
+
+func identifyStream(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	ctx, err := identify(stream.Context())
+	if err != nil {
+		return err
+	}
+	return handler(service, identifiedStream{stream, ctx})
+}
+
+type identifiedStream struct {
+	grpc.ServerStream
+	ctx context.Context
+}
+
+func (s identifiedStream) Context() context.Context { return s.ctx }
