@@ -23,15 +23,25 @@ func FromConn(conn syscall.Conn) (Identity, error) {
 	if err := raw.Control(func(fd uintptr) { process, readErr = peerProcess(int(fd)) }); err != nil || readErr != nil {
 		return Identity{}, fmt.Errorf("reading peer credentials: %w", errors.Join(err, readErr))
 	}
-	name := ""
-	if account, err := user.LookupId(strconv.FormatUint(uint64(process.UID), 10)); err == nil {
-		name = account.Username
-	}
 	return Identity{
-		Usercode:   usercodeOf(name, process.UID),
+		Usercode:   usercodeOf(accountName(process.UID), process.UID),
 		Privileged: process.UID == 0 || int(process.UID) == os.Geteuid(),
 		Process:    process,
 	}, nil
+}
+
+// OwnUsercode returns the usercode of the account that runs this process.
+func OwnUsercode() string {
+	uid := uint32(os.Geteuid())
+	return usercodeOf(accountName(uid), uid)
+}
+
+func accountName(uid uint32) string {
+	account, err := user.LookupId(strconv.FormatUint(uint64(uid), 10))
+	if err != nil {
+		return ""
+	}
+	return account.Username
 }
 
 // usercodeOf returns an account's usercode. Cutting a long name short could give

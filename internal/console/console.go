@@ -4,9 +4,9 @@ package console
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"os/signal"
@@ -58,48 +58,79 @@ func (c *Console) Notify(line string) {
 	}
 }
 
-// Run executes lines until QUIT, the end of input or the end of ctx. Input that
-// is not a terminal is a script: it stops at the first error, and returns it.
-// At a terminal, errors go to show.
-func (c *Console) Run(ctx context.Context, shell Shell, show func(error)) error {
-	if c.editor == nil {
-		return c.runScript(ctx, shell)
+// ErrQuit is returned by Run when it is told to leave, as against running out of
+// input.
+var ErrQuit = errors.New("quit")
+
+// Run executes lines until QUIT, the end of input or the end of ctx. A line's
+// error goes to failed, and the console stops with what that returns, unless nil.
+func (c *Console) Run(ctx context.Context, shell Shell, failed func(line int, err error) error) error {
+	read := c.scriptReader()
+	if c.editor != nil {
+		read = func(ctx context.Context) (string, error) { return c.editor.readLine(ctx, shell) }
 	}
-	for {
-		line, err := c.editor.readLine(ctx, shell)
-		if errors.Is(err, io.EOF) || ctx.Err() != nil || isQuit(line) {
-			return nil //nolint:nilerr // each of these is a way to leave
-		}
-		if err != nil {
+	for number := 1; ; number++ {
+		line, err := read(ctx)
+		line = strings.TrimSpace(strings.TrimPrefix(line, "\ufeff"))
+		switch {
+		case errors.Is(err, io.EOF) && c.editor == nil:
+			return nil
+		case errors.Is(err, io.EOF), isQuit(line):
+			return ErrQuit
+		case err != nil:
 			return err
-		}
-		if strings.TrimSpace(line) == "" {
+		case line == "" || line[0] == '%':
 			continue
 		}
-		lineCtx, stop := signal.NotifyContext(ctx, os.Interrupt)
-		err = shell.Execute(lineCtx, line)
-		stop()
-		if err != nil {
-			show(err)
+		if err := c.execute(ctx, shell, line); err != nil {
+			if err := failed(number, err); err != nil {
+				return err
+			}
 		}
 	}
 }
 
-func (c *Console) runScript(ctx context.Context, shell Shell) error {
+func (c *Console) execute(ctx context.Context, shell Shell, line string) error {
+	if c.editor != nil {
+		var stop func()
+		ctx, stop = signal.NotifyContext(ctx, os.Interrupt)
+		defer stop()
+	}
+	return shell.Execute(ctx, line)
+}
+
+func (c *Console) scriptReader() func(context.Context) (string, error) {
 	lines := bufio.NewScanner(c.in)
 	lines.Buffer(nil, maxLine)
-	for number := 1; lines.Scan() && !isQuit(lines.Text()); number++ {
-		line := strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\ufeff"))
-		if line == "" || line[0] == '%' {
-			continue
-		}
-		if err := shell.Execute(ctx, line); err != nil {
-			return fmt.Errorf("line %d: %w", number, err)
-		}
+	return func(ctx context.Context) (string, error) {
+		return readUntilDone(ctx, func() (string, error) {
+			if lines.Scan() {
+				return lines.Text(), nil
+			}
+			return "", cmp.Or(lines.Err(), io.EOF)
+		})
 	}
-	return lines.Err()
+}
+
+// readUntilDone abandons a read, which cannot be interrupted, when ctx ends.
+func readUntilDone(ctx context.Context, read func() (string, error)) (string, error) {
+	type result struct {
+		line string
+		err  error
+	}
+	done := make(chan result, 1)
+	go func() {
+		line, err := read()
+		done <- result{line, err}
+	}()
+	select {
+	case r := <-done:
+		return r.line, r.err
+	case <-ctx.Done():
+		return "", ctx.Err()
+	}
 }
 
 func isQuit(line string) bool {
-	return slices.Contains([]string{"QUIT", "EXIT", "BYE"}, strings.ToUpper(strings.Trim(line, " ;\r")))
+	return slices.Contains([]string{"QUIT", "EXIT", "BYE"}, strings.ToUpper(strings.Trim(line, " ;")))
 }

@@ -3,6 +3,7 @@ package console
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -46,7 +47,8 @@ func TestComplete(t *testing.T) {
 
 func TestScriptStopsAtTheFirstError(t *testing.T) {
 	shell := recorder{make(chan string, 9)}
-	err := New(strings.NewReader("\ufeffNET\r\n% note\n\nBAD\nWT\n"), io.Discard).Run(t.Context(), shell, nil)
+	err := New(strings.NewReader("\ufeffNET\r\n% note\n\nBAD\nWT\n"), io.Discard).Run(t.Context(), shell,
+		func(line int, err error) error { return fmt.Errorf("line %d: %w", line, err) })
 	if err == nil || err.Error() != "line 4: refused" || len(shell.lines) != 2 || <-shell.lines != "NET" {
 		t.Errorf("got %v", err)
 	}
@@ -63,7 +65,7 @@ func TestTerminalHasCompletionHistoryAndNotices(t *testing.T) {
 	c := New(tty, tty)
 	c.Notify("a report")
 	done := make(chan error)
-	go func() { done <- c.Run(t.Context(), shell, func(error) {}) }()
+	go func() { done <- c.Run(t.Context(), shell, nil) }()
 	await := func(text string) {
 		for screen := ""; !strings.Contains(screen, text); {
 			var b [1]byte
@@ -82,7 +84,7 @@ func TestTerminalHasCompletionHistoryAndNotices(t *testing.T) {
 	}
 	await("A> ")
 	_, _ = keyboard.WriteString("quit\r")
-	if err := <-done; err != nil || !slices.Equal(got, []string{"ROUTINGS ", "ROUTINGS "}) {
+	if err := <-done; !errors.Is(err, ErrQuit) || !slices.Equal(got, []string{"ROUTINGS", "ROUTINGS"}) {
 		t.Errorf("got %q, %v", got, err)
 	}
 }

@@ -3,6 +3,7 @@ package console
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -74,22 +75,11 @@ func (e *editor) readLine(ctx context.Context, shell Shell) (string, error) {
 	}
 	e.setReading(true)
 	defer e.setReading(false)
-
-	type result struct {
-		line string
-		err  error
+	line, err := readUntilDone(ctx, e.terminal.ReadLine)
+	if errors.Is(err, term.ErrPasteIndicator) {
+		err = nil
 	}
-	read := make(chan result, 1)
-	go func() {
-		line, err := e.terminal.ReadLine()
-		read <- result{line, err}
-	}()
-	select {
-	case r := <-read:
-		return r.line, r.err
-	case <-ctx.Done():
-		return "", ctx.Err()
-	}
+	return line, err
 }
 
 // complete extends the last word of head as far as the candidates agree. If that

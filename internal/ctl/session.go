@@ -3,6 +3,7 @@ package ctl
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -27,9 +28,10 @@ const (
 
 // Session runs a console's lines at one node. It is a console.Shell.
 type Session struct {
-	app   *app
-	tools *cobra.Command
-	host  string
+	app        *app
+	operations api.OperationsClient
+	tools      *cobra.Command
+	host       string
 }
 
 // NewSession returns a session with the daemon on a socket. Tools read stdin,
@@ -39,8 +41,11 @@ func NewSession(socket string, stdin io.Reader, stdout, stderr io.Writer) (*Sess
 }
 
 func newSession(a *app) (*Session, error) {
-	_, err := a.connect()
-	return &Session{app: a, tools: Command()}, err
+	c, err := a.connect()
+	if err != nil {
+		return nil, err
+	}
+	return &Session{app: a, operations: api.NewOperationsClient(c.Conn()), tools: Command()}, nil
 }
 
 // Close ends the session's connection.
@@ -64,9 +69,19 @@ func (a *app) runConsole(ctx context.Context) error {
 		terminal.Notify("HELP lists the commands, Tab completes, and QUIT leaves.")
 		watching, stop := context.WithCancel(ctx)
 		defer stop()
-		go s.Watcher()(watching, terminal.Notify)
+		go s.Watch(watching, terminal.Notify)
 	}
-	return terminal.Run(ctx, s, func(err error) { ShowError(a.stderr, err) })
+	err = terminal.Run(ctx, s, func(line int, err error) error {
+		if !terminal.Interactive() {
+			return fmt.Errorf("line %d: %w", line, err)
+		}
+		ShowError(a.stderr, err)
+		return nil
+	})
+	if errors.Is(err, console.ErrQuit) {
+		return nil
+	}
+	return err
 }
 
 // ShowError prints what a console's line failed with, unless a tool already has.
@@ -76,24 +91,21 @@ func ShowError(out io.Writer, err error) {
 	}
 }
 
-// Watcher returns a function that passes each of the node's reports to show
-// until its context ends, across restarts of the daemon.
-func (s *Session) Watcher() func(ctx context.Context, show func(line string)) {
-	operations := api.NewOperationsClient(s.app.client.Conn())
-	return func(ctx context.Context, show func(string)) {
-		for {
-			stream, err := operations.Watch(ctx, &api.WatchRequest{Console: true})
-			for err == nil {
-				var next *api.Report
-				if next, err = stream.Recv(); err == nil {
-					show(render.Report(next))
-				}
+// Watch passes each of the node's reports to show until ctx ends, across restarts
+// of the daemon.
+func (s *Session) Watch(ctx context.Context, show func(line string)) {
+	for {
+		stream, err := s.operations.Watch(ctx, &api.WatchRequest{Console: true})
+		for err == nil {
+			var next *api.Report
+			if next, err = stream.Recv(); err == nil {
+				show(render.Report(next))
 			}
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(rewatchPause):
-			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(rewatchPause):
 		}
 	}
 }
