@@ -67,6 +67,8 @@ func hungUp(err error) bool {
 func advice(err error) string {
 	var lookup *net.DNSError
 	switch {
+	case errors.As(err, new(*explained)):
+		return err.Error()
 	case errors.As(err, &lookup) && lookup.IsNotFound:
 		return fmt.Sprintf("no host is named %s; check the spelling", lookup.Name)
 	case errors.As(err, &lookup):
@@ -119,9 +121,8 @@ func explainListen(err error, address config.LineAddress) error {
 
 // explainFailure words the end of a line that was connected.
 func explainFailure(err error, remote string) error {
-	var already *explained
 	switch {
-	case errors.As(err, &already), isAny(err, ErrBadLength, ErrNoCarrier, net.ErrClosed):
+	case errors.As(err, new(*explained)), isAny(err, ErrBadLength, ErrNoCarrier, net.ErrClosed):
 		return err
 	case hungUp(err):
 		return ErrHungUp

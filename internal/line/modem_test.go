@@ -3,6 +3,7 @@ package line_test
 import (
 	"context"
 	"errors"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -62,7 +63,9 @@ func TestModemCallsAndHangsUp(t *testing.T) {
 	ended := make(chan error)
 	go func() { ended <- readError(a) }()
 	a.Close()
-	<-ended
+	if err := <-ended; !errors.Is(err, net.ErrClosed) {
+		t.Errorf("a read during the hang-up: %v", err)
+	}
 	if err := readError(b); !errors.Is(err, line.ErrNoCarrier) || near.Online() || far.Online() {
 		t.Errorf("after the hang-up: %v", err)
 	}

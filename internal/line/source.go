@@ -81,9 +81,9 @@ func (s *source) readSocket(fd uintptr) (done bool) {
 	n, err := syscall.Read(int(fd), s.chunk[:])
 	s.keep(s.chunk[:max(n, 0)])
 	switch {
-	case err == syscall.EAGAIN: //nolint:errorlint // a bare errno, on the fast path
+	case err == syscall.EAGAIN:
 		return false
-	case err == syscall.EINTR: //nolint:errorlint // likewise
+	case err == syscall.EINTR:
 	case err != nil:
 		s.err = err
 	case n == 0:

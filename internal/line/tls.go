@@ -66,9 +66,11 @@ func (c *securedConn) explainHandshake(err error, s side) error {
 	case errors.As(err, &header):
 		return explainf(err, "the other end does not use TLS; write tls:// at both ends or at neither")
 	case s == dialing && hungUp(err):
-		return explainf(err, "the other end hung up during the TLS handshake; check that its LISTEN is tls:// too")
+		return explainf(err, "the other end hung up during the TLS handshake; check that its LISTEN is tls:// too, and what its station says")
+	case s == dialing && timedOut(err):
+		return explainf(err, "the other end took the call but made no TLS handshake; check that its LISTEN is tls:// too")
 	}
-	return c.credentials.Explain(err)
+	return explainf(err, "%v", c.credentials.Explain(err))
 }
 
 // Read words a refusal of this end's certificate, of which a TLS 1.3 client

@@ -85,7 +85,8 @@ func TestTLSAtOneEndOnly(t *testing.T) {
 		called := kept(plain.Accept(t.Context()))(t)
 		wantError(t, readError(called), "the other end uses TLS")
 		called.Close()
-		wantError(t, <-failed, "its LISTEN is tls://")
+		wantError(t, <-failed, "hung up during the TLS handshake")
+		wantError(t, attempt(t, line.Options{Network: host, Config: files.Calling("tls://a:2")}), "made no TLS handshake")
 	})
 }
 

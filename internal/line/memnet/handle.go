@@ -11,7 +11,7 @@ import (
 // belong to a host, they wait, and they are closed.
 type handle struct {
 	host    *Host
-	stream  *stream // set if the handle is a stream's
+	owner   *stream // set if the handle is a stream's
 	local   net.Addr
 	changed sync.Cond
 	closed  bool

@@ -168,7 +168,7 @@ func (h *Host) reset(chosen func(peer *Host) bool) {
 	h.network.mu.Lock()
 	defer h.network.mu.Unlock()
 	for handle := range h.handles {
-		if s := handle.stream; s != nil && chosen(s.peer.host) {
+		if s := handle.owner; s != nil && chosen(s.peer.host) {
 			s.reset()
 		}
 	}

@@ -106,7 +106,7 @@ func (h *Host) Dial(ctx context.Context, network, address string) (net.Conn, err
 		return nil, err
 	}
 	far := &stream{handle: l.host.open(l.local), peer: near, out: back}
-	near.peer, near.handle.stream, far.handle.stream = far, near, far
+	near.peer, near.owner, far.owner = far, near, far
 	l.waiting = append(l.waiting, far)
 	l.changed.Broadcast()
 	return near, nil
