@@ -156,11 +156,15 @@ type Station struct {
 	Efficiency uint32 `protobuf:"varint,10,opt,name=efficiency,proto3" json:"efficiency,omitempty"`
 	Modulo     uint32 `protobuf:"varint,11,opt,name=modulo,proto3" json:"modulo,omitempty"`
 	// The working LMSS.
-	SegmentSize   uint32               `protobuf:"varint,12,opt,name=segment_size,json=segmentSize,proto3" json:"segment_size,omitempty"`
-	Saved         bool                 `protobuf:"varint,13,opt,name=saved,proto3" json:"saved,omitempty"`
-	Manual        bool                 `protobuf:"varint,14,opt,name=manual,proto3" json:"manual,omitempty"`
-	RoundTrip     *durationpb.Duration `protobuf:"bytes,15,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
-	Counts        *StationCounts       `protobuf:"bytes,16,opt,name=counts,proto3" json:"counts,omitempty"`
+	SegmentSize uint32               `protobuf:"varint,12,opt,name=segment_size,json=segmentSize,proto3" json:"segment_size,omitempty"`
+	Saved       bool                 `protobuf:"varint,13,opt,name=saved,proto3" json:"saved,omitempty"`
+	Manual      bool                 `protobuf:"varint,14,opt,name=manual,proto3" json:"manual,omitempty"`
+	RoundTrip   *durationpb.Duration `protobuf:"bytes,15,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
+	Counts      *StationCounts       `protobuf:"bytes,16,opt,name=counts,proto3" json:"counts,omitempty"`
+	// The address of the other end of the line, while it is connected.
+	Remote string `protobuf:"bytes,17,opt,name=remote,proto3" json:"remote,omitempty"`
+	// The other end is refusing information frames.
+	RemoteBusy    bool `protobuf:"varint,18,opt,name=remote_busy,json=remoteBusy,proto3" json:"remote_busy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -307,6 +311,20 @@ func (x *Station) GetCounts() *StationCounts {
 	return nil
 }
 
+func (x *Station) GetRemote() string {
+	if x != nil {
+		return x.Remote
+	}
+	return ""
+}
+
+func (x *Station) GetRemoteBusy() bool {
+	if x != nil {
+		return x.RemoteBusy
+	}
+	return false
+}
+
 // StationCounts accumulate from when the station was added.
 type StationCounts struct {
 	state                     protoimpl.MessageState `protogen:"open.v1"`
@@ -323,8 +341,24 @@ type StationCounts struct {
 	Attaches                  uint64                 `protobuf:"varint,11,opt,name=attaches,proto3" json:"attaches,omitempty"`
 	Detaches                  uint64                 `protobuf:"varint,12,opt,name=detaches,proto3" json:"detaches,omitempty"`
 	ValidationFailures        uint64                 `protobuf:"varint,13,opt,name=validation_failures,json=validationFailures,proto3" json:"validation_failures,omitempty"`
-	unknownFields             protoimpl.UnknownFields
-	sizeCache                 protoimpl.SizeCache
+	// Connection port dialogs opened.
+	Connections uint64 `protobuf:"varint,14,opt,name=connections,proto3" json:"connections,omitempty"`
+	// Response timeouts, each of which counts toward RETRYLIMIT.
+	Timeouts           uint64 `protobuf:"varint,15,opt,name=timeouts,proto3" json:"timeouts,omitempty"`
+	RetryLimitFailures uint64 `protobuf:"varint,16,opt,name=retry_limit_failures,json=retryLimitFailures,proto3" json:"retry_limit_failures,omitempty"`
+	// REJ frames.
+	RejectsSent     uint64 `protobuf:"varint,17,opt,name=rejects_sent,json=rejectsSent,proto3" json:"rejects_sent,omitempty"`
+	RejectsReceived uint64 `protobuf:"varint,18,opt,name=rejects_received,json=rejectsReceived,proto3" json:"rejects_received,omitempty"`
+	// FRMR frames.
+	FrameRejectsSent     uint64 `protobuf:"varint,19,opt,name=frame_rejects_sent,json=frameRejectsSent,proto3" json:"frame_rejects_sent,omitempty"`
+	FrameRejectsReceived uint64 `protobuf:"varint,20,opt,name=frame_rejects_received,json=frameRejectsReceived,proto3" json:"frame_rejects_received,omitempty"`
+	InvalidAddresses     uint64 `protobuf:"varint,21,opt,name=invalid_addresses,json=invalidAddresses,proto3" json:"invalid_addresses,omitempty"`
+	// Callers that never opened a station dialog.
+	NonBnaCallers uint64 `protobuf:"varint,22,opt,name=non_bna_callers,json=nonBnaCallers,proto3" json:"non_bna_callers,omitempty"`
+	// Repeated reports that were left out of the log.
+	ReportsSuppressed uint64 `protobuf:"varint,23,opt,name=reports_suppressed,json=reportsSuppressed,proto3" json:"reports_suppressed,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *StationCounts) Reset() {
@@ -448,6 +482,76 @@ func (x *StationCounts) GetValidationFailures() uint64 {
 	return 0
 }
 
+func (x *StationCounts) GetConnections() uint64 {
+	if x != nil {
+		return x.Connections
+	}
+	return 0
+}
+
+func (x *StationCounts) GetTimeouts() uint64 {
+	if x != nil {
+		return x.Timeouts
+	}
+	return 0
+}
+
+func (x *StationCounts) GetRetryLimitFailures() uint64 {
+	if x != nil {
+		return x.RetryLimitFailures
+	}
+	return 0
+}
+
+func (x *StationCounts) GetRejectsSent() uint64 {
+	if x != nil {
+		return x.RejectsSent
+	}
+	return 0
+}
+
+func (x *StationCounts) GetRejectsReceived() uint64 {
+	if x != nil {
+		return x.RejectsReceived
+	}
+	return 0
+}
+
+func (x *StationCounts) GetFrameRejectsSent() uint64 {
+	if x != nil {
+		return x.FrameRejectsSent
+	}
+	return 0
+}
+
+func (x *StationCounts) GetFrameRejectsReceived() uint64 {
+	if x != nil {
+		return x.FrameRejectsReceived
+	}
+	return 0
+}
+
+func (x *StationCounts) GetInvalidAddresses() uint64 {
+	if x != nil {
+		return x.InvalidAddresses
+	}
+	return 0
+}
+
+func (x *StationCounts) GetNonBnaCallers() uint64 {
+	if x != nil {
+		return x.NonBnaCallers
+	}
+	return 0
+}
+
+func (x *StationCounts) GetReportsSuppressed() uint64 {
+	if x != nil {
+		return x.ReportsSuppressed
+	}
+	return 0
+}
+
 // TestResult answers SENDTEST.
 type TestResult struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -515,7 +619,7 @@ const file_bna_v1_station_proto_rawDesc = "" +
 	"\n" +
 	"\x14bna/v1/station.proto\x12\x06bna.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\":\n" +
 	"\vStationList\x12+\n" +
-	"\bstations\x18\x01 \x03(\v2\x0f.bna.v1.StationR\bstations\"\xf3\x03\n" +
+	"\bstations\x18\x01 \x03(\v2\x0f.bna.v1.StationR\bstations\"\xac\x04\n" +
 	"\aStation\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\tR\x04type\x12*\n" +
@@ -536,7 +640,10 @@ const file_bna_v1_station_proto_rawDesc = "" +
 	"\x06manual\x18\x0e \x01(\bR\x06manual\x128\n" +
 	"\n" +
 	"round_trip\x18\x0f \x01(\v2\x19.google.protobuf.DurationR\troundTrip\x12-\n" +
-	"\x06counts\x18\x10 \x01(\v2\x15.bna.v1.StationCountsR\x06counts\"\x99\x04\n" +
+	"\x06counts\x18\x10 \x01(\v2\x15.bna.v1.StationCountsR\x06counts\x12\x16\n" +
+	"\x06remote\x18\x11 \x01(\tR\x06remote\x12\x1f\n" +
+	"\vremote_busy\x18\x12 \x01(\bR\n" +
+	"remoteBusy\"\xbf\a\n" +
 	"\rStationCounts\x12\x1f\n" +
 	"\vframes_sent\x18\x01 \x01(\x04R\n" +
 	"framesSent\x12'\n" +
@@ -554,7 +661,17 @@ const file_bna_v1_station_proto_rawDesc = "" +
 	"linkResets\x12\x1a\n" +
 	"\battaches\x18\v \x01(\x04R\battaches\x12\x1a\n" +
 	"\bdetaches\x18\f \x01(\x04R\bdetaches\x12/\n" +
-	"\x13validation_failures\x18\r \x01(\x04R\x12validationFailures\"t\n" +
+	"\x13validation_failures\x18\r \x01(\x04R\x12validationFailures\x12 \n" +
+	"\vconnections\x18\x0e \x01(\x04R\vconnections\x12\x1a\n" +
+	"\btimeouts\x18\x0f \x01(\x04R\btimeouts\x120\n" +
+	"\x14retry_limit_failures\x18\x10 \x01(\x04R\x12retryLimitFailures\x12!\n" +
+	"\frejects_sent\x18\x11 \x01(\x04R\vrejectsSent\x12)\n" +
+	"\x10rejects_received\x18\x12 \x01(\x04R\x0frejectsReceived\x12,\n" +
+	"\x12frame_rejects_sent\x18\x13 \x01(\x04R\x10frameRejectsSent\x124\n" +
+	"\x16frame_rejects_received\x18\x14 \x01(\x04R\x14frameRejectsReceived\x12+\n" +
+	"\x11invalid_addresses\x18\x15 \x01(\x04R\x10invalidAddresses\x12&\n" +
+	"\x0fnon_bna_callers\x18\x16 \x01(\x04R\rnonBnaCallers\x12-\n" +
+	"\x12reports_suppressed\x18\x17 \x01(\x04R\x11reportsSuppressed\"t\n" +
 	"\n" +
 	"TestResult\x12\x18\n" +
 	"\astation\x18\x01 \x01(\tR\astation\x12\x12\n" +

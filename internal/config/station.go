@@ -1,6 +1,8 @@
 package config
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/openbna/bna/internal/wire"
@@ -25,6 +27,30 @@ func (StationType) Choices() []StationType {
 	return []StationType{BDLCDedicated, BDLCSwitched, GlobalMemory, X25Link, XOT, X25PVC, X25SVC}
 }
 
+// Switched reports whether stations of this type make and take calls.
+func (t StationType) Switched() bool { return t == BDLCSwitched || t == X25SVC }
+
+// Circuit reports whether stations of this type are X.25 logical channels.
+func (t StationType) Circuit() bool { return t == X25PVC || t == X25SVC }
+
+// Duplex says whether both ends of a line may send at once.
+type Duplex string
+
+// Two-way simultaneous and two-way alternate operation.
+const (
+	FullDuplex Duplex = "FULL"
+	HalfDuplex Duplex = "HALF"
+)
+
+// Choices lists the keywords.
+func (Duplex) Choices() []Duplex { return []Duplex{FullDuplex, HalfDuplex} }
+
+// The defaults that let a silent IP line be noticed within three seconds.
+const (
+	defaultRetryLimit = 8
+	defaultIdleTimer  = 750 * time.Millisecond
+)
+
 // Station is one entry of the station list. A zero attribute takes the default
 // for the station's kind of line.
 type Station struct {
@@ -39,6 +65,7 @@ type Station struct {
 	Monitor     bool `oim:"MONITOR" help:"Log the station's counts at each monitor interval and at close."`
 
 	Modulo        int           `oim:"MODULO" range:"8..128" help:"Link sequence numbering, 8 or 128."`
+	Duplex        Duplex        `oim:"DUPLEX" help:"HALF makes the two ends take turns, as switched stations do by default."`
 	RetryLimit    int           `oim:"RETRYLIMIT" range:"1..255" help:"Unanswered polls after which the link is taken to be down."`
 	ResponseTimer time.Duration `oim:"RESPONSETIMER" range:"10ms..1h" help:"The wait for an acknowledgment; by default it follows SPEED and the round trip."`
 	IdleTimer     time.Duration `oim:"IDLETIMER" range:"10ms..1h" help:"The silence after which the link is polled."`
@@ -46,6 +73,56 @@ type Station struct {
 
 // NewStation returns a station with default attributes.
 func NewStation(name string) Station { return Station{Name: name, AutoInit: true} }
+
+// ResolvedStation returns a station with its defaults filled in. ResponseTimer
+// stays zero when it follows the line.
+func (n *Node) ResolvedStation(name string) Station {
+	s := n.Stations[name]
+	s.Name = name
+	if link, ok := n.Stations[s.Link]; ok && s.Type.Circuit() {
+		s.Speed, s.PDN = cmp.Or(s.Speed, link.EffectiveSpeed()), cmp.Or(s.PDN, link.PDN)
+	}
+	s.Speed = s.EffectiveSpeed()
+	s.SegmentSize = cmp.Or(s.SegmentSize, n.SegmentSize)
+
+	modulo, duplex := s.DefaultModulo(), FullDuplex
+	switch s.Type {
+	case X25Link:
+		modulo = wire.Modulo8
+	case BDLCSwitched:
+		duplex, s.Modem = HalfDuplex, s.Modem || s.Device != ""
+	}
+	s.Modulo, s.Duplex = cmp.Or(s.Modulo, modulo), cmp.Or(s.Duplex, duplex)
+	if s.Duplex == HalfDuplex {
+		s.Efficiency = cmp.Or(s.Efficiency, 45)
+	}
+	s.Efficiency = cmp.Or(s.Efficiency, 95)
+	s.RetryLimit = cmp.Or(s.RetryLimit, defaultRetryLimit)
+	// On a very slow line, polls keep to a small share of its time.
+	const pollSpacing = 256 // bytes
+	s.IdleTimer = cmp.Or(s.IdleTimer, max(defaultIdleTimer, s.TransmitTime(pollSpacing)))
+	return s
+}
+
+// StationsOf returns the stations that a name stands for: an ensemble's
+// members, the station itself, or none.
+func (n *Node) StationsOf(by string) []string {
+	if _, ok := n.Stations[by]; ok {
+		return []string{by}
+	}
+	return n.Ensembles[by].Stations
+}
+
+// Admitted returns the neighbors that permanent and incoming connections allow
+// on a station. When restricted is false, any other node is allowed too.
+func (n *Node) Admitted(station string) (neighbors []wire.NodeAddress, restricted bool) {
+	for _, c := range n.Connections {
+		if c.Direction != Outgoing && slices.Contains(n.StationsOf(c.By), station) {
+			neighbors = append(neighbors, c.Neighbor)
+		}
+	}
+	return neighbors, len(neighbors) > 0 || n.Validation.Neighbor
+}
 
 // Profile is a source of attribute values for ADD STATION.
 type Profile struct {
@@ -86,7 +163,3 @@ type Connection struct {
 	CallData     string `oim:"CALLDATA" case:"keep" help:"What to dial: a line address, a telephone number or an X.25 address."`
 	InitQuantity int    `oim:"INITQUANTITY" range:"0..64" help:"How many calls to make at initialization."`
 }
-
-func (n *Node) validateStations() error { return nil }
-
-func (n *Node) stationWarnings() []string { return nil }

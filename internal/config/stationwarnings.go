@@ -1,0 +1,93 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/openbna/bna/internal/wire"
+)
+
+const (
+	// A full frame that takes longer than slowFrame delays everything behind it.
+	// The suggested size takes at most suggestedFrame. Both are in milliseconds,
+	// as a link's resistance is.
+	slowFrame      = 1000
+	suggestedFrame = 250
+
+	maxUnfragmented   = 1467 // Ethernet's 1500, less the IP, UDP and link headers and the FCS
+	suggestedDatagram = 1200
+	maxSerialSegment  = 2048
+	suggestedSerial   = 1024
+)
+
+func (n *Node) stationWarnings() []string {
+	var warnings []string
+	for _, name := range slices.Sorted(maps.Keys(n.Stations)) {
+		s := n.ResolvedStation(name)
+		for _, warning := range []string{n.segmentSizeWarning(s), n.openListenerWarning(s)} {
+			if warning != "" {
+				warnings = append(warnings, fmt.Sprintf("station %s: %s", name, warning))
+			}
+		}
+	}
+	return warnings
+}
+
+func (n *Node) segmentSizeWarning(s Station) string {
+	if s.Type.CarriesX25() {
+		return ""
+	}
+	resistance := func(size int) float64 {
+		return float64(size) * 8 * 1000 / (float64(s.Speed) * float64(s.Efficiency) / 100)
+	}
+	// A path of the greatest length, all of such links, should stay under MAXRF.
+	share := max(float64(n.MaxResistance)/float64(n.MaxHopCount), 1)
+	suggested := 1 << 15
+	for suggested > 64 && resistance(suggested) > min(suggestedFrame, share) {
+		suggested /= 2
+	}
+	medium := s.Medium()
+	switch medium {
+	case MediumUDP:
+		suggested = min(suggested, suggestedDatagram)
+	case MediumSerial:
+		suggested = min(suggested, suggestedSerial)
+	}
+
+	var problem string
+	switch actual := resistance(n.SegmentSize); {
+	case suggested >= n.SegmentSize:
+		return ""
+	case actual > share:
+		problem = fmt.Sprintf("at %d bit/s the link's resistance is %.0f, so a path of %d such links passes MAXRF %d",
+			s.Speed, actual, int(float64(n.MaxResistance)/actual)+1, n.MaxResistance)
+	case actual > slowFrame:
+		problem = fmt.Sprintf("at %d bit/s a full frame holds up the line for %.1f s", s.Speed, actual/1000)
+	case medium == MediumUDP && n.SegmentSize > maxUnfragmented:
+		problem = "a udp:// line sends a full frame in IP fragments, and losing one loses the frame"
+	case medium == MediumSerial && n.SegmentSize > maxSerialSegment:
+		problem = "on a serial line one wrong bit costs a whole frame"
+	default:
+		return ""
+	}
+	return fmt.Sprintf("NMSS %d is too large: %s; set NMSS = %d at every node", n.SegmentSize, problem, suggested)
+}
+
+func (n *Node) openListenerWarning(s Station) string {
+	if s.Listen == "" || !s.BeyondLoopback() || s.Medium() == MediumTLS || s.Type == XOT {
+		return "" // an XOT listener has its own list of peers
+	}
+	if s.Type == X25Link {
+		return fmt.Sprintf("it listens on %q with no TLS, so anyone who reaches it can make X.25 calls; use tls://", s.Listen)
+	}
+	neighbors, restricted := n.Admitted(s.Name)
+	const open = "it listens on %q with no TLS and no password for %s; use tls://, or %s"
+	if !restricted {
+		return fmt.Sprintf(open, s.Listen, "nodes that are not listed", "name its neighbors with ADD CONNECTION and give each a PASSWORD")
+	}
+	if i := slices.IndexFunc(neighbors, func(a wire.NodeAddress) bool { return n.Passwords[a].Expect == "" }); i >= 0 {
+		return fmt.Sprintf(open, s.Listen, fmt.Sprintf("node %d", neighbors[i]), fmt.Sprintf("PASSWORD #%d (EXPECT=...)", neighbors[i]))
+	}
+	return ""
+}

@@ -1,0 +1,322 @@
+package bdlc
+
+import (
+	"time"
+
+	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/line"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// maxFutileResends is how often one frame may be sent again before the link is
+// reset: a line may pass every poll and no long frame.
+const maxFutileResends = 64
+
+// slot holds one unit until it is acknowledged.
+type slot struct {
+	unit      *buffer.Buffer
+	sentAt    time.Duration
+	delivered uint64 // flow.delivered when it was sent
+	resent    bool
+}
+
+// sender counts frames from the opening of the link, without wrapping:
+// acknowledged <= next <= sent <= queued.
+type sender struct {
+	window                           [wire.Modulo128]slot
+	acknowledged, next, sent, queued uint64
+	bytes                            int // in the window
+	remoteBusy                       bool
+
+	wantPoll     bool
+	polls        int    // sent and unanswered; all but the first are repeats
+	checkpoint   uint64 // the frames that went before the first of them
+	polledAt     time.Duration
+	pollAlone    bool // nothing of ours was ahead of it on the line
+	staleFinals  int  // answers to repeats, which say nothing of a later checkpoint
+	unchecked    bool // frames were sent since the last poll
+	probed       bool
+	futileResend int
+
+	// While the output is being written, acknowledged units wait in retired.
+	lent    bool
+	retired []*buffer.Buffer
+}
+
+// Output is a batch of frames for the line. It may be reused.
+type Output struct {
+	Frames  []line.Frame
+	headers [(wire.Modulo128 + 2*maxResponses + 2) * wire.MaxLinkHeaderSize]byte
+	used    int
+}
+
+func (m *Machine) slot(index uint64) *slot { return &m.window[index%wire.Modulo128] }
+
+func (m *Machine) number(index uint64) uint8 { return uint8(index) & uint8(m.modulo-1) }
+
+// frameWindow returns how many frames may be unacknowledged.
+func (m *Machine) frameWindow() int {
+	window := m.modulo - 1
+	if m.settings.Datagram {
+		window = m.modulo / 2 // so that an old frame cannot pass for a new one
+	}
+	return min(window, m.flow.frameLimit(m.modulo))
+}
+
+// myTurn reports whether information frames may go now.
+func (m *Machine) myTurn() bool {
+	if m.settings.Alternate && (m.holdUntil != Never || m.polls > 0) {
+		return false
+	}
+	return m.state == open && !m.remoteBusy
+}
+
+// Room returns how many more units, and about how many bytes, can be sent now.
+func (m *Machine) Room() (units, bytes int) {
+	if !m.myTurn() || m.closeAt != Never || m.flow.draining && m.bytes > 0 {
+		return 0, 0
+	}
+	units = m.frameWindow() - int(m.queued-m.acknowledged)
+	bytes = m.flow.byteLimit(m.settings.Alternate) - m.bytes
+	if units <= 0 || bytes <= 0 {
+		return 0, 0
+	}
+	return units, bytes
+}
+
+// Queue takes units for which Room had room.
+func (m *Machine) Queue(units []*buffer.Buffer) {
+	for _, unit := range units {
+		*m.slot(m.queued) = slot{unit: unit}
+		m.queued++
+		m.bytes += unit.Len()
+		m.flow.saw(unit.Len())
+	}
+}
+
+// sendable returns the index after the last frame that may go now.
+func (m *Machine) sendable() uint64 {
+	if m.next == m.queued || !m.myTurn() {
+		return m.next
+	}
+	return max(m.next, min(m.queued, m.acknowledged+uint64(m.frameWindow())))
+}
+
+// wantsCheckpoint reports whether to poll behind the frames last sent, so that
+// a loss among them is known after one round trip.
+func (m *Machine) wantsCheckpoint(now time.Duration) bool {
+	return m.unchecked && m.polls == 0 && m.next > m.acknowledged && m.flow.lossy(now) && !m.remoteBusy
+}
+
+// wantsStatus reports whether the receiver has something that cannot wait for
+// an information frame to carry it.
+func (m *Machine) wantsStatus() bool {
+	if m.settings.Alternate && m.polls > 0 {
+		return false
+	}
+	return m.wantReject || m.busyChanged || m.wantAcknowledge
+}
+
+// HasOutput reports whether Output would give any frame.
+func (m *Machine) HasOutput(now time.Duration) bool {
+	return len(m.unnumbered) > 0 || m.state == open && m.holdUntil == Never &&
+		(m.finals > 0 || m.wantPoll || m.wantsStatus() || m.sendable() > m.next || m.wantsCheckpoint(now))
+}
+
+// Output fills out with the frames to send now. They stay valid until Written.
+func (m *Machine) Output(out *Output, now time.Duration) {
+	out.Frames, out.used = out.Frames[:0], 0
+	for _, u := range m.unnumbered {
+		m.emit(out, wire.LinkFrame{Kind: u.kind, PollFinal: u.pollFinal, Information: u.information}, u.command)
+	}
+	clear(m.unnumbered)
+	m.unnumbered = m.unnumbered[:0]
+	if m.state != open || m.holdUntil != Never {
+		return
+	}
+	if m.settings.Alternate {
+		// The answer goes last, so that the other end, which is silent until it
+		// has it, cannot collide with this turn.
+		m.outputCommands(out, now)
+		m.outputResponses(out, false)
+	} else {
+		m.outputResponses(out, m.sendable() > m.next)
+		m.outputCommands(out, now)
+	}
+}
+
+// Written says that the frames of the last Output are no longer in use.
+func (m *Machine) Written() {
+	buffer.ReleaseAll(m.retired)
+	clear(m.retired)
+	m.retired, m.lent = m.retired[:0], false
+}
+
+func (m *Machine) outputResponses(out *Output, informationFollows bool) {
+	if informationFollows {
+		m.wantAcknowledge = false
+	}
+	for m.finals > 0 || m.wantsStatus() {
+		kind := m.readiness()
+		if m.wantReject && !m.busy {
+			kind = wire.LinkREJ
+			m.counts.RejectsSent++
+		}
+		m.emit(out, wire.LinkFrame{Kind: kind, PollFinal: m.finals > 0}, false)
+		m.finals = max(m.finals-1, 0)
+		m.wantReject, m.busyChanged = false, false
+	}
+}
+
+func (m *Machine) readiness() wire.LinkKind {
+	if m.busy {
+		return wire.LinkRNR
+	}
+	return wire.LinkRR
+}
+
+func (m *Machine) outputCommands(out *Output, now time.Duration) {
+	end := m.sendable()
+	if m.flow.draining && m.next == m.acknowledged {
+		m.flow.draining, m.wantPoll = false, true
+	}
+	pollOnLast := m.settings.Alternate || m.polls == 0 && !m.wantPoll && (m.flow.lossy(now) || m.halfFull())
+	if m.wantPoll && (end == m.next || !pollOnLast) || end == m.next && m.wantsCheckpoint(now) {
+		m.emit(out, wire.LinkFrame{Kind: m.readiness(), PollFinal: true}, true)
+		m.polled(now)
+	}
+	if end == m.next {
+		return
+	}
+	for ; m.next < end; m.next++ {
+		s := m.slot(m.next)
+		s.sentAt, s.delivered, s.resent = now, m.flow.delivered, m.next < m.sent
+		if s.resent {
+			m.counts.Retransmissions++
+		}
+		m.counts.InformationFramesSent++
+		m.emit(out, wire.LinkFrame{
+			Send: m.number(m.next), PollFinal: pollOnLast && m.next == end-1, Information: s.unit.Bytes(),
+		}, true)
+	}
+	m.sent, m.lent, m.unchecked = max(m.sent, end), true, true
+	if pollOnLast {
+		m.polled(now)
+	}
+	if m.responseAt == Never {
+		m.restartResponseTimer(now)
+	}
+}
+
+// halfFull reports whether the window would soon close if the other end
+// delayed its acknowledgment.
+func (m *Machine) halfFull() bool {
+	return 2*m.bytes > m.flow.byteLimit(false) || 2*int(m.queued-m.acknowledged) > m.frameWindow()
+}
+
+func (m *Machine) polled(now time.Duration) {
+	if m.polls == 0 {
+		m.checkpoint, m.polledAt, m.pollAlone, m.unchecked = m.next, now, m.next == m.acknowledged, false
+	}
+	m.polls++
+	m.wantPoll = false
+	if m.responseAt == Never {
+		m.restartResponseTimer(now)
+	}
+}
+
+func (m *Machine) emit(out *Output, f wire.LinkFrame, command bool) {
+	f.Address = m.settings.Addressing.sent(command)
+	if f.Kind.Numbered() {
+		f.Receive = m.expected
+		m.owedFrames, m.owedBytes, m.wantAcknowledge, m.acknowledgeAt = 0, 0, false, Never
+	}
+	header := f.AppendHeader(out.headers[out.used:out.used], m.modulo)
+	out.used += len(header)
+	out.Frames = append(out.Frames, line.Frame{Header: header, Body: f.Information})
+	m.counts.FramesSent++
+	m.counts.BytesSent += uint64(len(header) + len(f.Information))
+}
+
+// acknowledge acts on a received N(R), and reports whether it is valid.
+func (m *Machine) acknowledge(number uint8, now time.Duration) bool {
+	count := uint64(number-m.number(m.acknowledged)) & uint64(m.modulo-1)
+	if count == 0 || count > m.sent-m.acknowledged {
+		return count == 0
+	}
+	var newest slot
+	bytes := 0
+	for range count {
+		s := m.slot(m.acknowledged)
+		newest, *s = *s, slot{}
+		bytes += newest.unit.Len()
+		if m.lent {
+			m.retired = append(m.retired, newest.unit)
+		} else {
+			newest.unit.Release()
+		}
+		m.acknowledged++
+	}
+	m.next = max(m.next, m.acknowledged)
+	m.bytes -= bytes
+	m.fresh, m.retries, m.futileResend, m.heardAt = false, 0, 0, now
+	m.flow.acknowledged(&newest, int(count), bytes, m.settings.Alternate, now)
+	m.restartResponseTimer(now)
+	return true
+}
+
+// receiveFinal ends a checkpoint: what went before the poll and is still
+// unacknowledged was lost.
+func (m *Machine) receiveFinal(now time.Duration) {
+	m.retries, m.heardAt = 0, now
+	if m.probed {
+		m.probed = false
+		m.raise(Answered)
+	}
+	if m.staleFinals > 0 {
+		m.staleFinals--
+		return
+	}
+	if m.polls == 0 {
+		return
+	}
+	if m.polls == 1 && m.pollAlone {
+		m.flow.measuredAlone(now-m.polledAt, now)
+	}
+	if !m.flow.lossy(now) && !m.settings.Datagram && !m.settings.Alternate {
+		m.staleFinals = m.polls - 1
+	}
+	m.polls, m.wantPoll = 0, false
+	if m.acknowledged < m.checkpoint && !m.remoteBusy {
+		m.goBack(now)
+	}
+	if m.state == open {
+		m.restartResponseTimer(now)
+	}
+}
+
+// goBack sends again from the oldest unacknowledged frame, unless that frame
+// went too recently for the complaint to be about it.
+func (m *Machine) goBack(now time.Duration) {
+	if m.next == m.acknowledged || now-m.slot(m.acknowledged).sentAt < m.flow.least/2 {
+		return
+	}
+	if m.futileResend++; m.futileResend > maxFutileResends {
+		m.reopen(ErrNoProgress, now)
+		return
+	}
+	m.next, m.checkpoint = m.acknowledged, m.acknowledged
+	m.flow.lost(now)
+}
+
+func (m *Machine) returnUnacknowledged() {
+	for i := m.acknowledged; i < m.queued; i++ {
+		unit := m.slot(i).unit
+		if m.lent {
+			m.retired = append(m.retired, unit)
+			unit = buffer.From(unit.Bytes())
+		}
+		m.returned = append(m.returned, unit)
+	}
+	m.sender = sender{lent: m.lent, retired: m.retired}
+}

@@ -1,0 +1,352 @@
+package station
+
+import (
+	"crypto/subtle"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// greeting is the state of the interchange that follows each opening of a
+// station dialog.
+type greeting struct {
+	openedAt time.Time
+	saved    []wire.StationFrame // received before VALIDATE AND ATTACH
+
+	sent0, sent1     bool
+	saidInitializing bool             // and has not sent INIT COMPLETE since
+	origin           wire.NodeAddress // from Greeting 0
+	terms            *wire.Greeting1
+	initializing     bool // the other end still is
+	accepted         bool // by this end
+	granted          bool // by the other
+
+	// While it is not known whether links attached under the same address are
+	// alive, they are rivals.
+	rivals    []*session
+	verdict   alarm
+	overruled bool // as a rival, this link is being reset
+	restart   bool // accepting this greeting means that the neighbor restarted
+}
+
+// refusal is a negative Greeting 2, and what this end's operator can do about it.
+type refusal struct {
+	answer wire.GreetingAnswer
+	advice string
+}
+
+func refuse(answer wire.GreetingAnswer, format string, args ...any) *refusal {
+	return &refusal{answer, fmt.Sprintf(format, args...)}
+}
+
+func (s *session) greet() {
+	g := &s.greeting
+	g.sent0 = true
+	s.send(wire.Greeting0{Version: wire.CurrentVersion(), Origin: s.m.node.Address})
+	timeout := s.station.greetingTimeout()
+	s.m.set(&s.deadline, timeout, func() {
+		s.failValidation(fmt.Sprintf("%s did not finish greeting within %v: check that its station is open and not in manual mode, or raise GREETINGTIMEOUT",
+			s.peer(), timeout.Round(100*time.Millisecond)))
+	})
+	saved := g.saved
+	g.saved = nil
+	for _, frame := range saved {
+		s.handle(frame)
+	}
+}
+
+func (s *session) receiveControl(unit *buffer.Buffer) {
+	frame, err := wire.ParseStationFrame(unit.Bytes())
+	unit.Release()
+	s.m.mu.Lock()
+	defer s.m.unlock()
+	if err != nil {
+		s.misgreeted(err.Error())
+	} else {
+		s.handle(frame)
+	}
+}
+
+func (s *session) handle(frame wire.StationFrame) {
+	g := &s.greeting
+	if test, ok := frame.(wire.XTest); ok {
+		s.receiveXTest(test)
+		return
+	}
+	if s.closing || s.ending {
+		return
+	}
+	if !g.sent0 {
+		if len(g.saved) < maxControlFrames {
+			g.saved = append(g.saved, frame)
+		}
+		return
+	}
+	switch frame := frame.(type) {
+	case wire.Greeting0:
+		s.receiveGreeting0(frame)
+	case wire.Greeting1:
+		s.receiveGreeting1(frame)
+	case wire.Greeting2:
+		s.receiveGreeting2(frame.Answer)
+	case wire.InitComplete:
+		g.initializing = false
+		if n := s.m.neighbors[s.neighbor]; n != nil {
+			n.setOperating()
+		}
+	}
+}
+
+// misgreeted handles a station level frame that is malformed or out of turn.
+func (s *session) misgreeted(problem string) {
+	s.station.counts.MalformedFrames++
+	if s.neighbor == 0 && s.greeting.sent0 && !s.closing {
+		s.refuse(refuse(wire.GreetingInvalidFormat, "%s; check that it is a BNA node", problem))
+	} else {
+		s.log(api.ReportKind_REPORT_KIND_STATION_LOG, "ignored a station level frame: %s", problem)
+	}
+}
+
+func (s *session) receiveGreeting0(frame wire.Greeting0) {
+	g := &s.greeting
+	if g.origin != 0 {
+		s.misgreeted("a second GREETING 0")
+		return
+	}
+	g.origin = frame.Origin
+	s.chooseStation()
+	if r := s.checkIdentity(frame); r != nil {
+		s.refuse(r)
+		return
+	}
+	if s.role == answering {
+		return
+	}
+	// No password goes to a node that would be refused anyway.
+	if r := s.checkAddress(); r != nil {
+		s.refuse(r)
+		return
+	}
+	s.sendTerms()
+}
+
+func (s *session) chooseStation() {
+	if s.listener == nil || s.holds() {
+		return
+	}
+	if st := s.listener.stationFor(s.greeting.origin); st != nil {
+		s.moveTo(st)
+	}
+}
+
+func (s *session) sendTerms() {
+	g, node := &s.greeting, s.m.node
+	g.sent1, g.saidInitializing = true, !s.m.operating
+	s.send(wire.Greeting1{
+		Origin:             node.Address,
+		NetworkSegmentSize: uint16(node.SegmentSize),
+		LinkSegmentSize:    uint16(s.station.config.SegmentSize),
+		Initializing:       g.saidInitializing,
+		Password:           node.Passwords[g.origin].Send,
+		NetworkVersion:     node.NetworkVersion,
+	})
+}
+
+func (s *session) receiveGreeting1(frame wire.Greeting1) {
+	g := &s.greeting
+	switch {
+	case g.origin == 0 || g.terms != nil:
+		s.misgreeted("GREETING 1 out of turn")
+		return
+	case frame.Origin != g.origin:
+		s.misgreeted(fmt.Sprintf("GREETING 1 names node %d, and GREETING 0 named node %d", frame.Origin, g.origin))
+		return
+	}
+	g.terms, g.initializing = &frame, frame.Initializing
+	s.chooseStation()
+	s.adjust()
+	if r := s.checkTerms(); r != nil {
+		s.refuse(r)
+		return
+	}
+	g.restart = s.revealsRestart()
+	s.admit()
+}
+
+// accept grants the other end permission to send traffic.
+func (s *session) accept() {
+	s.hold()
+	if !s.greeting.sent1 {
+		s.sendTerms()
+	}
+	s.send(wire.Greeting2{Answer: wire.GreetingAccepted})
+	s.greeting.accepted = true
+	s.attachIfAgreed()
+}
+
+func (s *session) receiveGreeting2(answer wire.GreetingAnswer) {
+	g := &s.greeting
+	switch {
+	case answer != wire.GreetingAccepted:
+		s.failValidation(fmt.Sprintf("%s refused this node (%v): %s", s.peer(), answer, s.adviseRefused(answer)))
+	case !g.sent1 || g.granted:
+		s.misgreeted("GREETING 2 out of turn")
+	default:
+		g.granted = true
+		s.attachIfAgreed()
+	}
+}
+
+// announceOperating sends INIT COMPLETE to a neighbor that was told that this
+// node was initializing.
+func (s *session) announceOperating() {
+	if s.m.operating && s.neighbor != 0 && s.greeting.saidInitializing {
+		s.greeting.saidInitializing = false
+		s.send(wire.InitComplete{})
+	}
+}
+
+func (s *session) refuse(r *refusal) {
+	s.send(wire.Greeting2{Answer: r.answer})
+	s.failValidation(fmt.Sprintf("refused %s (%v): %s", s.peer(), r.answer, r.advice))
+}
+
+func (s *session) failValidation(text string) {
+	s.explained, s.farewell = false, text
+	s.explain(reason{text: text, refusal: true}, api.ReportKind_REPORT_KIND_VALIDATION_FAILURE)
+	st := s.station
+	if s.holds() {
+		st.pause = max(st.pause, maxPause)
+		st.firstAttemptEnded()
+	}
+	switch {
+	case s.manual() != automatic && s.link != nil:
+		st.manual = portOpened
+		s.closeDialog()
+	case s.leased() && !st.saved:
+		s.closeDialog()
+	default:
+		s.end()
+	}
+}
+
+// peer names the other end as well as it is known.
+func (s *session) peer() string {
+	name := "the other end"
+	if s.greeting.origin != 0 {
+		name = s.m.describe(s.greeting.origin)
+	}
+	if s.listener != nil {
+		name += s.where(" at ")
+	}
+	return name
+}
+
+func (s *session) checkIdentity(frame wire.Greeting0) *refusal {
+	if _, ok := wire.CurrentVersion().Negotiate(frame.Version); !ok {
+		return refuse(wire.GreetingVersionNotResolved, "it speaks station level protocol %d and this node speaks %d; upgrade the older one",
+			frame.Version.Protocol, wire.CurrentVersion().Protocol)
+	}
+	if frame.Origin == s.m.node.Address {
+		return refuse(wire.GreetingAddressInvalid,
+			"duplicate node address: it has this node's own; change LOCALIDENTITY at one end, or check that the line is not looped back")
+	}
+	if s.line != nil {
+		if certified, secured := s.line.PeerNode(); secured && certified != frame.Origin {
+			return refuse(wire.GreetingAddressInvalid, "its certificate is that of node %d; give it the CERTIFICATE of node %d", certified, frame.Origin)
+		}
+	}
+	return nil
+}
+
+func (s *session) checkAddress() *refusal {
+	st, origin := s.station, s.greeting.origin
+	if wanted := st.call.neighbor; wanted != 0 && wanted != origin {
+		return refuse(wire.GreetingAddressInvalid, "wrong number: the call was for %s; correct the address or CALLDATA", s.m.describe(wanted))
+	}
+	if s.role == calling && st.config.Type.Switched() {
+		if st.call.neighbor != 0 || !s.m.node.Validation.Neighbor || s.m.hasConnectionWith(origin) {
+			return nil
+		}
+		return refuse(wire.GreetingAddressInvalid, "VALIDATE admits only listed neighbors; name it in ESTABLISH CALL, or ADD CONNECTION OUTGOING WITH #%d", origin)
+	}
+	neighbors, restricted := s.m.node.Admitted(st.config.Name)
+	if !restricted || slices.Contains(neighbors, origin) {
+		return nil
+	}
+	direction := config.Permanent
+	if st.config.Type.Switched() {
+		direction = config.Incoming
+	}
+	return refuse(wire.GreetingAddressInvalid, "it is not a listed neighbor on this station; to admit it, ADD CONNECTION %s WITH #%d BY %s",
+		direction, origin, s.m.ensembleOrStation(st, direction))
+}
+
+// checkTerms checks who the other end is before anything else, so that a
+// stranger learns nothing of the network from the answer.
+func (s *session) checkTerms() *refusal {
+	if r := s.checkAddress(); r != nil {
+		return r
+	}
+	node, terms := s.m.node, s.greeting.terms
+	expected := node.Passwords[terms.Origin].Expect
+	switch {
+	case expected != "" && terms.Password == "":
+		return refuse(wire.GreetingPasswordMismatch, "it sent no password; set SEND in PASSWORD #%d there", node.Address)
+	case expected != "" && subtle.ConstantTimeCompare([]byte(expected), []byte(terms.Password)) != 1:
+		return refuse(wire.GreetingPasswordMismatch, "its password is wrong; EXPECT in PASSWORD #%d here must equal SEND there", terms.Origin)
+	case s.m.refusing:
+		return refuse(wire.GreetingShutdown, "this node is shutting down; NET- CANCEL would stop that")
+	case terms.NetworkVersion != node.NetworkVersion:
+		return refuse(wire.GreetingNetworkVersionMismatch, "its network version is %q and this node's is %q; set one NETWORKVERSION at every node",
+			terms.NetworkVersion, node.NetworkVersion)
+	case int(terms.NetworkSegmentSize) != node.SegmentSize:
+		return refuse(wire.GreetingSegmentSizeMismatch, "its segment size is %d and this node's is %d; set one NETWORKMAXSEGMENTSIZE at every node",
+			terms.NetworkSegmentSize, node.SegmentSize)
+	case terms.LinkSegmentSize < terms.NetworkSegmentSize:
+		return refuse(wire.GreetingInvalidFormat, "its LMSS, %d, is less than NMSS; raise it there", terms.LinkSegmentSize)
+	}
+	return nil
+}
+
+// adviseRefused says what to change when the other end refuses, which tells
+// only a code.
+func (s *session) adviseRefused(answer wire.GreetingAnswer) string {
+	node := s.m.node
+	switch answer {
+	case wire.GreetingVersionNotResolved:
+		return fmt.Sprintf("it does not speak station level protocol %d; upgrade the older node", wire.CurrentVersion().Protocol)
+	case wire.GreetingNetworkVersionMismatch:
+		return fmt.Sprintf("its network version is not %q; set one NETWORKVERSION at every node", node.NetworkVersion)
+	case wire.GreetingSegmentSizeMismatch:
+		return fmt.Sprintf("its segment size is not %d; set one NETWORKMAXSEGMENTSIZE at every node", node.SegmentSize)
+	case wire.GreetingAddressInvalid:
+		return s.adviseAddressRefused()
+	case wire.GreetingShutdown:
+		return "it is shutting down"
+	case wire.GreetingPasswordMismatch:
+		return fmt.Sprintf("it expects another password; SEND in PASSWORD #%d here must equal EXPECT there", s.greeting.origin)
+	case wire.GreetingNoResources:
+		return "it has no free station at that address; add a station there, or clear a call"
+	case wire.GreetingInvalidFormat:
+		return "it could not read this node's greeting"
+	}
+	return "see STATION at that node"
+}
+
+func (s *session) adviseAddressRefused() string {
+	address := s.m.node.Address
+	advice := fmt.Sprintf("it does not accept node %d on this line; it needs an ADD CONNECTION for that, or called another node, "+
+		"or has a neighbor with that address already (a duplicate node address: change LOCALIDENTITY)", address)
+	if s.line != nil {
+		if _, secured := s.line.PeerNode(); secured {
+			advice += fmt.Sprintf(", or this station's certificate is not that of node %d", address)
+		}
+	}
+	return advice
+}

@@ -1,0 +1,229 @@
+package station
+
+import (
+	"cmp"
+	"context"
+	"reflect"
+	"time"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/station/bdlc"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// goal is the manual's automatic command: what a station is trying to do.
+type goal uint8
+
+const (
+	stayClosed goal = iota
+	stayConnected
+	awaitCalls
+	placeCall
+)
+
+// station is one entry of the station list. The manager's lock guards it.
+type station struct {
+	m      *Manager
+	config config.Station // resolved
+
+	goal   goal
+	call   outgoingCall // of placeCall
+	manual manualStep
+	saved  bool
+
+	attempt      context.CancelFunc // of the goroutine that makes or runs a connection
+	pause        time.Duration      // before the next attempt
+	firstAttempt bool
+	listener     *listener
+	session      *session              // the connection that holds the station
+	sessions     map[*session]struct{} // also callers that have not been admitted
+	serving      bool                  // an XOT station is in service
+	impostor     impostor
+
+	since  time.Time
+	reason reason
+	counts *api.StationCounts // of sessions that have ended, and the manager's own
+	log    repeatFilter
+}
+
+type outgoingCall struct {
+	neighbor wire.NodeAddress // zero if the operator named none
+	data     string
+	standing *config.Connection // made for this connection's INITQUANTITY, and made again when lost
+}
+
+func newStation(m *Manager, c config.Station) *station {
+	st := &station{m: m, config: c, sessions: map[*session]struct{}{}, counts: &api.StationCounts{}}
+	st.rest()
+	return st
+}
+
+func byName(a, b *station) int { return cmp.Compare(a.config.Name, b.config.Name) }
+
+// obstacle says why the station cannot be opened at all, or is empty.
+func (st *station) obstacle() string {
+	c := &st.config
+	switch {
+	case (c.Type.Circuit() || c.Type.CarriesX25()) && st.m.options.X25 == nil:
+		return "this node has no X.25 packet level"
+	case c.Line.Address() == "" && !c.Type.Circuit() && !c.Type.Switched():
+		return "it has no line address: MODIFY STATION " + c.Name + " with DIAL, LISTEN or DEVICE"
+	}
+	return ""
+}
+
+func (st *station) canAnswer() bool {
+	c := &st.config
+	return c.Type == config.X25SVC || c.Type == config.BDLCSwitched && (c.Listen != "" || c.Modem)
+}
+
+// rest gives the station the goal that it has without a command.
+func (st *station) rest() {
+	switch c := &st.config; {
+	case st.m.closed || st.saved || !c.AutoInit || st.obstacle() != "":
+		st.aim(stayClosed)
+	case !c.Type.Switched():
+		st.aim(stayConnected)
+	case st.canAnswer():
+		st.aim(awaitCalls)
+	default:
+		st.aim(stayClosed)
+	}
+}
+
+func (st *station) aim(g goal) {
+	st.goal, st.call, st.manual = g, outgoingCall{}, automatic
+	st.since, st.pause, st.impostor = time.Now(), 0, impostor{}
+}
+
+// interrupt ends whatever the station is doing, but leaves its goal.
+func (st *station) interrupt(why string) {
+	for s := range st.sessions {
+		s.clear(why)
+	}
+	if st.attempt != nil {
+		st.attempt()
+	}
+}
+
+// close ends the station's connection, and leaves it closed.
+func (st *station) close(why string) {
+	st.interrupt(why)
+	st.aim(stayClosed)
+	st.reason = reason{text: why}
+	st.pursue()
+}
+
+// pursue starts whatever the goal needs and the station is not yet doing.
+func (st *station) pursue() {
+	listens := st.config.Listen != "" && st.config.Type != config.XOT && (st.goal == stayConnected || st.goal == awaitCalls)
+	// A UDP line ends with its listener, so a closing session keeps that open.
+	if st.listener != nil && (!listens || st.listener.key != st.listenerKey()) && st.session == nil {
+		st.listener.leave(st)
+	}
+	switch {
+	case st.goal == stayClosed || st.attempt != nil || st.session != nil:
+	case st.goal == placeCall && st.m.refusing:
+	case !listens:
+		st.startAttempt()
+	case st.listener == nil:
+		st.m.listen(st)
+	}
+}
+
+// connectionEnded moves on after a session that held the station, or an attempt
+// that made none.
+func (st *station) connectionEnded(wasAttached bool) {
+	st.firstAttemptEnded()
+	switch {
+	case st.saved:
+		st.aim(stayClosed)
+	case st.goal == placeCall && st.call.standing == nil:
+		st.rest()
+	case st.goal == awaitCalls && (wasAttached && !st.config.AutoInit || st.manual != automatic):
+		st.rest()
+	}
+}
+
+func (st *station) firstAttemptEnded() {
+	if !st.firstAttempt {
+		return
+	}
+	st.firstAttempt = false
+	if st.m.firstAttempts--; st.m.firstAttempts == 0 && !st.m.closed {
+		st.m.completeInitialization()
+	}
+}
+
+// configure applies new attributes, to the live connection where they allow.
+func (st *station) configure(c config.Station) {
+	old := st.config
+	if reflect.DeepEqual(old, c) {
+		return
+	}
+	couldOpen := st.obstacle() == "" && (st.canAnswer() || !old.Type.Switched())
+	st.config, st.impostor = c, impostor{}
+	if needsNewConnection(old, c) {
+		const why = "its attributes were changed"
+		st.interrupt(why)
+		st.reason, st.pause = reason{}, 0
+		if old.Type != c.Type || !couldOpen || st.obstacle() != "" || c.Type.Switched() && st.goal != stayClosed && !st.keepsGoal() {
+			st.rest()
+		}
+	}
+	if c.AutoInit && !old.AutoInit && st.goal == stayClosed {
+		st.rest()
+	}
+	for s := range st.sessions {
+		s.adjust()
+		if s.neighbor != 0 && (old.Speed != c.Speed || old.Efficiency != c.Efficiency || old.PDN != c.PDN) {
+			s.reattach()
+		}
+	}
+}
+
+// keepsGoal reports whether a switched station's goal still makes sense after
+// its line has changed.
+func (st *station) keepsGoal() bool {
+	return st.goal == awaitCalls && st.canAnswer() || st.call.standing != nil
+}
+
+func needsNewConnection(old, c config.Station) bool {
+	return old.Type != c.Type || !old.SameConnection(c.Line) ||
+		old.Link != c.Link || old.Channel != c.Channel || old.Role != c.Role ||
+		old.SegmentSize != c.SegmentSize || old.Modulo != c.Modulo || old.Duplex != c.Duplex
+}
+
+// maxPacket is the longest X.25 packet: 4096 bytes of data and their header.
+const maxPacket = 4096 + 4
+
+func (st *station) linkSettings(medium config.Medium, incoming bool) bdlc.Settings {
+	c := &st.config
+	const sample = 1 << 20 // bytes; enough that no speed rounds to no time
+	settings := bdlc.Settings{
+		Modulo:         c.Modulo,
+		MaxInformation: c.SegmentSize,
+		Speed:          sample / c.TransmitTime(sample).Seconds(),
+		Delay:          c.Delay,
+		Datagram:       medium == config.MediumUDP,
+		Alternate:      c.Duplex == config.HalfDuplex,
+		Incoming:       incoming,
+		RetryLimit:     c.RetryLimit,
+		ResponseTimer:  c.ResponseTimer,
+		IdleTimer:      c.IdleTimer,
+	}
+	if c.Type == config.X25Link {
+		settings.MaxInformation, settings.Addressing = maxPacket, bdlc.AsDTE
+		if c.Role == config.DCE {
+			settings.Addressing = bdlc.AsDCE
+		}
+	}
+	return settings
+}
+
+// greetingTimeout allows for the round trips of a greeting on a slow or long line.
+func (st *station) greetingTimeout() time.Duration {
+	const greetingBytes, trips = 1024, 8
+	return st.m.node.GreetingTimeout + st.config.TransmitTime(greetingBytes) + trips*st.config.Delay
+}
