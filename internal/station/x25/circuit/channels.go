@@ -80,7 +80,7 @@ func (i *Interface) choose() (uint16, bool) {
 // restart. A call that has the channel is cleared. Over XOT the channel is only
 // the number to send.
 func (i *Interface) Permanent(number uint16, flow Flow, user User) *Circuit {
-	if call := i.slot(number).circuit; call != nil {
+	for call := i.slot(number).circuit; call != nil; call = i.slot(number).circuit {
 		displaced := call.user
 		call.Clear(packet.NetworkCongestion, packet.MaintenanceAction, nil)
 		call.user = displaced

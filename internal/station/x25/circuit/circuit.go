@@ -63,17 +63,11 @@ type Circuit struct {
 	waiting   bool // in face.turns
 	call      packet.Packet
 	flow      Flow
-	counts    Counts
 	transfer
 
 	request  packet.Packet // the reset or clear that awaits its answer
 	answerBy time.Time
 	repeated bool
-}
-
-// Counts accumulate over the life of a circuit. Packets are data packets.
-type Counts struct {
-	PacketsSent, PacketsReceived, BytesSent, BytesReceived, Resets uint64
 }
 
 // State returns the circuit's state.
@@ -84,9 +78,6 @@ func (c *Circuit) Channel() uint16 { return c.channel }
 
 // Flow returns the packet sizes and windows, as asked for until the call is open.
 func (c *Circuit) Flow() Flow { return c.flow }
-
-// Counts returns the counts so far.
-func (c *Circuit) Counts() Counts { return c.counts }
 
 // Setup returns the packet that began the call, which must not be changed.
 func (c *Circuit) Setup() *packet.Packet { return &c.call }

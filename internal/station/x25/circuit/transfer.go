@@ -68,8 +68,6 @@ func (c *Circuit) next() (packet.Packet, bool) {
 		if s, ok := c.user.Supply(); ok {
 			p.Type, p.Send, p.Data, p.Q, p.D, p.M = packet.Data, c.sent&mask, s.Data, s.Q, s.D, s.M
 			c.sent++
-			c.counts.PacketsSent++
-			c.counts.BytesSent += uint64(len(s.Data))
 			news = true
 		}
 	}
@@ -124,7 +122,6 @@ func (c *Circuit) receiveWhenOpen(p *packet.Packet) packet.Diagnostic {
 			p.Cause |= packet.PrivateCause
 		}
 		c.state, c.transfer = ResetReceived, transfer{}
-		c.counts.Resets++
 		c.user.WasReset(packet.ResetCause(p.Cause), p.Diagnostic)
 	default:
 		return diagnose(p, packet.NoInformation, packet.InvalidForD1)
@@ -152,8 +149,6 @@ func (c *Circuit) receiveSequenced(p *packet.Packet) packet.Diagnostic {
 	if data {
 		c.received++
 		c.inSequence, c.sequenceQ = p.M && !p.D && len(p.Data) == c.flow.ReceiveSize, p.Q
-		c.counts.PacketsReceived++
-		c.counts.BytesReceived += uint64(len(p.Data))
 	}
 	if acknowledged > 0 || changed {
 		c.Offer()
@@ -200,7 +195,6 @@ func (c *Circuit) Reset(cause packet.ResetCause, diagnostic packet.Diagnostic) {
 
 func (c *Circuit) reset(cause uint8, diagnostic packet.Diagnostic) {
 	c.transfer = transfer{}
-	c.counts.Resets++
 	c.ask(packet.Packet{Type: packet.Reset, Cause: cause, Diagnostic: diagnostic}, Resetting, c.face.timers.reset)
 }
 

@@ -1,0 +1,154 @@
+package x25
+
+import (
+	"container/list"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/station/x25/circuit"
+	"github.com/openbna/bna/internal/wire/packet"
+)
+
+// A link reports this many faults at once, and then one in each interval. All
+// are counted.
+const (
+	faultReportBurst    = 5
+	faultReportInterval = 10 * time.Second
+)
+
+// link is an X25LINK or XOT station.
+type link struct {
+	s          *Switch
+	name       string
+	station    config.Station
+	settings   config.X25Station
+	bilateral  []config.BilateralGroup
+	permanents map[int]*permanent
+
+	lapb *lapbUser // of the open LAPB link
+
+	serving     context.Context // set while an XOT station is in service
+	connections map[*xotConnection]struct{}
+	idle        list.List // the connections that have no circuit, oldest first
+
+	counts       *api.X25Link
+	faultReports *rate.Limiter
+}
+
+func newLink(s *Switch, name string) *link {
+	return &link{
+		s: s, name: name, counts: &api.X25Link{Name: name},
+		permanents:   map[int]*permanent{},
+		connections:  map[*xotConnection]struct{}{},
+		faultReports: rate.NewLimiter(rate.Every(faultReportInterval), faultReportBurst),
+	}
+}
+
+func (l *link) configure(station config.Station, settings config.X25Station) {
+	before := l.terms()
+	l.station, l.settings = station, settings
+	l.bilateral, _ = settings.BilateralGroups() // validated
+	if l.lapb != nil && l.terms() != before {
+		l.lapb.face.fail("the link's attributes changed")
+		l.lapb.start()
+	}
+	for x := range l.connections {
+		if !x.outbound && !l.admits(x.stream) {
+			x.close("the peer is no longer listed")
+		}
+	}
+}
+
+func (l *link) terms() circuit.Config {
+	x := &l.settings
+	terms := circuit.Config{
+		Role: circuit.DTE, Modulo: x.PacketModulo, Low: uint16(x.LowChannel), High: uint16(x.HighChannel),
+		DataSize: x.PacketSize, Window: x.PacketWindow, Fixed: x.FixedFlow,
+	}
+	if l.station.Type == config.XOT {
+		terms.Role = circuit.XOT
+	} else if x.Role == config.DCE {
+		terms.Role = circuit.DCE
+	}
+	return terms
+}
+
+func (l *link) ready() bool { return l.serving != nil || l.lapb != nil && l.lapb.face.Ready() }
+
+// down ends everything on the link.
+func (l *link) down(reason string) {
+	u := l.lapb
+	l.lapb, l.serving = nil, nil
+	if u != nil {
+		if u.face.Ready() {
+			l.report("packet level down: " + reason)
+		}
+		u.face.fail(reason)
+	}
+	for x := range l.connections {
+		x.close(reason)
+	}
+}
+
+func (l *link) restarted() {
+	l.counts.Restarts++
+	l.report("packet level ready")
+	l.openPermanents()
+}
+
+func (l *link) report(text string) {
+	l.s.options.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_X25_LINK, Station: l.name, Text: l.name + ": " + text})
+}
+
+func (l *link) fault(text string) {
+	text = report.Printable(text)
+	l.counts.Faults++
+	l.counts.LastFault = text
+	if l.faultReports.Allow() {
+		l.report(text)
+	}
+}
+
+func (l *link) countSent(b []byte) {
+	l.counts.PacketsSent++
+	l.counts.BytesSent += uint64(len(b))
+}
+
+func (l *link) countReceived(b []byte) {
+	l.counts.PacketsReceived++
+	l.counts.BytesReceived += uint64(len(b))
+}
+
+// place sends a call out of the link.
+func (l *link) place(call packet.Packet, user circuit.User) (*face, *circuit.Circuit, *ClearError) {
+	var f *face
+	switch {
+	case !l.ready():
+		return nil, nil, refusal(packet.OutOfOrder, packet.NoInformation, "%s is down", l.name)
+	case l.lapb != nil:
+		f = l.lapb.face
+	case l.s.xotConnections >= MaxXOTConnections:
+		return nil, nil, refusal(packet.NetworkCongestion, packet.NoChannel, "the node has %d XOT connections", MaxXOTConnections)
+	default:
+		f = l.dial().face
+	}
+	c, err := f.Call(call, user)
+	if errors.Is(err, circuit.ErrNoChannel) {
+		return nil, nil, refusal(packet.NumberBusy, packet.NoChannel, "every channel of %s is in use", l.name)
+	} else if err != nil {
+		return nil, nil, refusal(packet.OutOfOrder, packet.NoInformation, "%s: %v", l.name, err)
+	}
+	l.counts.CallsOut++
+	return f, c, nil
+}
+
+func refusal(cause packet.ClearCause, diagnostic packet.Diagnostic, format string, values ...any) *ClearError {
+	return &ClearError{Cause: cause, Diagnostic: diagnostic, Detail: fmt.Sprintf(format, values...)}
+}
