@@ -1,3 +1,5 @@
 package daemon
 
-func (d *Daemon) serveX25() {}
+import "github.com/openbna/bna/internal/callapi"
+
+func (d *Daemon) serveX25() { callapi.Register(d.rpc, d.node) }
