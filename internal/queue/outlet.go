@@ -48,10 +48,16 @@ func (q *Neighbor) Detach(o *Outlet) bool {
 		return false
 	}
 	o.carries = false
+	rest := slices.Delete(slices.Clone(q.outlets), i, i+1)
 	if q.updater == o {
 		q.updater = nil
+		// A station whose attributes change attaches anew before it detaches. Its
+		// link lives on, so the updates must stay there.
+		if j := slices.IndexFunc(rest, func(other *Outlet) bool { return other.link.Station == o.link.Station }); j >= 0 {
+			q.updater = rest[j]
+		}
 	}
-	q.setOutlets(slices.Delete(slices.Clone(q.outlets), i, i+1))
+	q.setOutlets(rest)
 	return true
 }
 

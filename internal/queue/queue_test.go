@@ -18,7 +18,9 @@ type fixture struct {
 	dropped map[Drop]int
 }
 
-func link(speed uint64) Link { return Link{Neighbor: neighbor, Speed: speed, Efficiency: 95} }
+func link(speed uint64) Link {
+	return Link{Station: fmt.Sprint(speed), Neighbor: neighbor, Speed: speed, Efficiency: 95}
+}
 
 func newFixture(segmentSize int, speed uint64) *fixture {
 	f := &fixture{dropped: map[Drop]int{}}
@@ -225,6 +227,15 @@ func TestParallelLinks(t *testing.T) {
 	expect(t, peer, 9)
 	f.Detach(slow)
 	expect(t, peer, 9, "NETCHANGE [#8 unreachable]")
+}
+
+func TestUpdatesStayWithAStationThatAttachesAnew(t *testing.T) {
+	f := newFixture(256, 9600)
+	other, again := f.Attach(link(19200), func() {}), f.Attach(link(9600), func() {})
+	f.Detach(f.outlet)
+	f.Advertise([]wire.NetChangeEntry{{Node: 7}})
+	expect(t, other, 9)
+	expect(t, again, 9, "NETCHANGE [#7 unreachable]")
 }
 
 func TestRandomTrafficIsAccountedForAndInOrder(t *testing.T) {
