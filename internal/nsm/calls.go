@@ -7,8 +7,8 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
-	"github.com/openbna/bna/internal/nsm/pending/station"
 	"github.com/openbna/bna/internal/oim"
+	"github.com/openbna/bna/internal/station"
 )
 
 type callAttributes struct {

@@ -51,6 +51,7 @@ func (n *Node) Stations() []*api.Station {
 		for _, station := range stations {
 			station.Host = n.hostName(station.Neighbor)
 		}
+		n.x25.describeStations(stations)
 		return stations
 	}
 	reason := "the node is not in the network; enter NET+"
@@ -59,7 +60,7 @@ func (n *Node) Stations() []*api.Station {
 	}
 	var stations []*api.Station
 	for _, name := range sortedKeys(s.config.Stations) {
-		station := s.config.Stations[name]
+		station := s.config.ResolvedStation(name)
 		stations = append(stations, &api.Station{
 			Name: name, Type: string(station.Type), State: api.StationState_STATION_STATE_CLOSED, Reason: reason,
 			Line: station.Line.Address(), Speed: station.Speed, Counts: &api.StationCounts{},
@@ -155,7 +156,7 @@ func parseStationInquiry(p *oim.Parser) action {
 	return action{run: func(_ context.Context, n *Node, _ caller.Identity) (*api.ExecuteResponse, error) {
 		stations := n.Stations()
 		if name != "" {
-			wanted := []string{name}
+			wanted := n.Config().StationsOf(name)
 			if stations = slices.DeleteFunc(stations, func(s *api.Station) bool { return !slices.Contains(wanted, s.Name) }); len(stations) == 0 {
 				return nil, fmt.Errorf("there is no station %s%s", name, oim.Suggestion(name, append(n.names(aStationOrEnsemble), "COUNTS")))
 			}

@@ -10,8 +10,8 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/caller"
-	"github.com/openbna/bna/internal/nsm/pending/station"
 	"github.com/openbna/bna/internal/router"
+	"github.com/openbna/bna/internal/station"
 	"github.com/openbna/bna/internal/station/dialog"
 )
 

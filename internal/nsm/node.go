@@ -28,8 +28,8 @@ import (
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/nsm/pending/port"
-	"github.com/openbna/bna/internal/nsm/pending/station"
 	"github.com/openbna/bna/internal/router"
+	"github.com/openbna/bna/internal/station"
 	"github.com/openbna/bna/internal/wire"
 )
 

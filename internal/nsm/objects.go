@@ -162,7 +162,7 @@ func sortedKeys[V any](table map[string]V) []string { return slices.Sorted(maps.
 
 // serviceCommands configure host services and X.25.
 func serviceCommands() []command {
-	address := func(p *oim.Parser) string { return p.Text("an X.25 address") }
+	address := func(p *oim.Parser) string { return p.Word("an X.25 address") }
 	return slices.Concat(
 		object[string, config.Pack]{
 			kind: "PACK", operand: "name", phases: anyPhase, help: "Let host services reach a folder. They reach nothing outside packs.",
