@@ -162,7 +162,7 @@ func TestCarryingFramesAllocatesNothing(t *testing.T) {
 }
 
 func TestIdleLinesHoldLittleMemory(t *testing.T) {
-	const lines, limit = 100, 8 << 10
+	const lines, limit = 100, 4 << 10
 	heap := func() int64 {
 		var stats runtime.MemStats
 		runtime.GC()
@@ -180,7 +180,7 @@ func TestIdleLinesHoldLittleMemory(t *testing.T) {
 	}
 	// A reader holds a chunk for the instant in which it finds nothing to read.
 	each := (heap() - before) / lines
-	for tries := 0; each > limit && tries < 5; tries++ {
+	for tries := 0; each > limit && tries < 50; tries++ {
 		each = (heap() - before) / lines
 	}
 	if t.Logf("%d bytes a line", each); each > limit {
