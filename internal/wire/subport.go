@@ -111,6 +111,9 @@ func (f *SubportFrame) AppendTo(b []byte) []byte {
 	return b
 }
 
+// SetDemand sets DMI in an encoded subport frame.
+func SetDemand(frame []byte) { frame[PortHeaderSize] |= subportFlagDemand }
+
 // DecodeSubportFrame decodes a port frame that is not a PLM control frame. It
 // allocates only for an error.
 func DecodeSubportFrame(frame []byte) (SubportFrame, error) {

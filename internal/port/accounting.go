@@ -1,0 +1,155 @@
+package port
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/port/subport"
+	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// maxProblemReports bounds the reports of errors in one second. The counters have
+// them all.
+const maxProblemReports = 10
+
+// accounting is what the level counts, and the timing of its reports.
+type accounting struct {
+	ended      subport.Counts // the sum over the dialogs that are over
+	roundTrips subport.Histogram
+
+	opened, disconnections, losses uint64
+	malformedFrames, strayFrames   uint64
+	hostRefusals, refusedOffers    uint64
+
+	accountingAt    time.Duration
+	accountingAlarm alarm
+
+	problemSecond  time.Duration
+	problemReports int
+}
+
+func (l *Level) scheduleAccounting() {
+	l.accountingAt = 0
+	if interval := l.config.PortLogInterval; interval > 0 {
+		l.accountingAt = l.now + interval
+	}
+	l.accountingAlarm.set(l, l.accountingAt)
+}
+
+func (l *Level) accountPeriodically() {
+	if !subport.Due(l.accountingAt, l.now) {
+		l.accountingAlarm.set(l, l.accountingAt)
+		return
+	}
+	for _, s := range sortedSubports(l.inUse) {
+		if s.dialog != nil {
+			l.account(s, false)
+		}
+	}
+	l.scheduleAccounting()
+}
+
+// account reports the usage of a subport that has a dialog.
+func (l *Level) account(s *Subport, closing bool) {
+	f, d := s.file, s.dialog
+	usage := d.Counts()
+	counts := map[string]uint64{
+		"port_address":        uint64(d.Config().Mine.Port),
+		"subport_index":       uint64(s.index),
+		"opened_unix_ms":      uint64(l.started.Add(s.openedAt).UnixMilli()),
+		"messages_sent":       usage.MessagesSent,
+		"messages_received":   usage.MessagesReceived,
+		"bytes_sent":          usage.BytesSent,
+		"bytes_received":      usage.BytesReceived,
+		"segments_sent":       usage.SegmentsSent,
+		"segments_received":   usage.SegmentsReceived,
+		"retransmissions":     usage.Retransmissions,
+		"control_frames_sent": usage.ControlFramesSent,
+	}
+	if process := f.owner.id.Process; process != nil {
+		counts["process_id"] = uint64(process.PID)
+	}
+	condition := "is open"
+	if closing {
+		counts["closed_unix_ms"] = uint64(l.started.Add(l.now).UnixMilli())
+		condition = d.epitaph()
+		if d.DataLost() {
+			l.losses++
+			condition += ", and data was lost"
+		}
+	}
+	peer := s.peer.Host + "/" + shownUsercode(s.peer.Usercode)
+	if s.peer.Name != "" {
+		peer += fmt.Sprintf(" named %q", s.peer.Name)
+	}
+	l.report(&api.Report{
+		Kind: api.ReportKind_REPORT_KIND_SUBPORT_ACCOUNTING,
+		Text: report.Printable(fmt.Sprintf("subport %d of %s's port %s, with %s, %s: %d messages sent, %d received",
+			s.index, shownUsercode(f.owner.id.Usercode), f.attributes.Title, peer, condition, usage.MessagesSent, usage.MessagesReceived)),
+		Host: s.peer.Host, Node: uint32(d.host.node), Counts: counts,
+	})
+}
+
+func (d *dialog) epitaph() string {
+	switch d.Outcome() {
+	case subport.Closed, subport.PeerClosed:
+		return "was closed"
+	case subport.Aborted:
+		return "was aborted"
+	case subport.PeerAborted:
+		return "was aborted by the other end"
+	}
+	return "was disconnected"
+}
+
+func shownUsercode(usercode string) string {
+	if usercode == wire.HostServicesUsercode {
+		return "BADBAD"
+	}
+	return usercode
+}
+
+func (l *Level) reportHost(kind api.ReportKind, h *host, what string) {
+	subject := fmt.Sprintf("the host at node %d ", h.node)
+	if h.name != "" {
+		subject = fmt.Sprintf("host %s (node %d) ", h.name, h.node)
+	}
+	l.report(&api.Report{Kind: kind, Text: report.Printable(subject + what), Host: h.name, Node: uint32(h.node)})
+}
+
+// noteState reports a host's new state, unless that is only a passing one.
+func (l *Level) noteState(h *host) {
+	state, reason := h.state()
+	if state == h.reported || state == api.HostState_HOST_STATE_GREETING || state == api.HostState_HOST_STATE_ESTABLISHING {
+		return
+	}
+	h.reported = state
+	what := "is " + strings.TrimPrefix(state.String(), "HOST_STATE_")
+	if reason != "" {
+		what += ": " + reason
+	}
+	l.reportHost(api.ReportKind_REPORT_KIND_HOST_STATE, h, what)
+}
+
+func (l *Level) malformed(h *host, frame []byte, err error) {
+	l.malformedFrames++
+	// This much of a frame holds neither a user's text nor a password.
+	headers := frame[:min(len(frame), wire.SegmentHeaderSize)]
+	l.reportProblem(h, headers, fmt.Sprintf("from node %d: %v", h.node, err))
+}
+
+func (l *Level) reportProblem(h *host, headers []byte, text string) {
+	if second := l.now / time.Second; second != l.problemSecond {
+		l.problemSecond, l.problemReports = second, 0
+	}
+	if l.problemReports++; l.problemReports <= maxProblemReports {
+		l.report(&api.Report{
+			Kind: api.ReportKind_REPORT_KIND_PORT_ERROR, Text: report.Printable(text),
+			Host: h.name, Node: uint32(h.node), Frame: slices.Clone(headers),
+		})
+	}
+}

@@ -1,0 +1,331 @@
+package port
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/port/fifo"
+	"github.com/openbna/bna/internal/port/subport"
+	"github.com/openbna/bna/internal/queue"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// hostTable is the remote hosts table.
+type hostTable struct {
+	// self stands for this host in local dialogs, whose frames loop back.
+	self  *host
+	hosts map[wire.NodeAddress]*host
+	names map[string]*host // by folded name
+
+	remoteDialogs int
+	plmSubports   int
+	// inGrace counts the hosts whose greetings began a moment ago.
+	inGrace int
+}
+
+// host is an entry of the remote hosts table.
+type host struct {
+	level  *Level
+	router Router // nil while the level is isolated
+	node   wire.NodeAddress
+	name   string // listed or learned; empty when neither
+	path   queue.Path
+	alarm  alarm
+
+	greeting
+	plmDialog
+	dialogs  map[wire.SubportAddress]*dialog
+	reported api.HostState
+
+	// Frames wait in out until the level settles. Dialogs with more data than the
+	// router has room for wait in turns.
+	out, spare          []*buffer.Buffer
+	outBytes            int
+	turns               fifo.Queue[*dialog]
+	hasRoom, awaitsRoom bool
+	roomMade            func()
+	touched             bool
+}
+
+// resetHosts forgets all but the hosts that the configuration lists.
+func (l *Level) resetHosts() {
+	for _, h := range l.hosts {
+		h.alarm.stop()
+		h.router = nil
+	}
+	l.hosts, l.names, l.inGrace = map[wire.NodeAddress]*host{}, map[string]*host{}, 0
+	l.listHosts()
+}
+
+func (l *Level) listHosts() {
+	for _, node := range slices.Sorted(maps.Keys(l.config.Hosts)) {
+		if node == l.config.Address {
+			continue
+		}
+		h, name := l.host(node), l.config.Hosts[node]
+		if wire.FoldName(h.name) != wire.FoldName(name) {
+			l.rename(h, name)
+		}
+	}
+}
+
+func (l *Level) host(node wire.NodeAddress) *host {
+	h := l.hosts[node]
+	if h == nil {
+		h = &host{level: l, router: l.router, node: node, reported: api.HostState_HOST_STATE_UNAVAILABLE}
+		h.alarm.ring = func() { l.expireHost(h) }
+		h.roomMade = func() {
+			l.lock()
+			defer l.unlock()
+			h.awaitsRoom = false
+			l.touchHost(h)
+		}
+		l.hosts[node] = h
+	}
+	return h
+}
+
+// rename gives a name to a host, and takes it from any other.
+func (l *Level) rename(h *host, name string) {
+	folded := wire.FoldName(name)
+	if other := l.names[folded]; other != nil {
+		l.rename(other, "")
+	}
+	delete(l.names, wire.FoldName(h.name))
+	h.name = name
+	if name != "" {
+		l.names[folded] = h
+	}
+}
+
+func (l *Level) sortedHosts() []*host {
+	return slices.SortedFunc(maps.Values(l.hosts), func(a, b *host) int { return cmp.Compare(a.node, b.node) })
+}
+
+// sortedDialogs returns the users' dialogs, in an order that a seed reproduces.
+func (h *host) sortedDialogs() []*dialog {
+	return slices.SortedFunc(maps.Values(h.dialogs), func(a, b *dialog) int { return cmp.Compare(a.user.serial, b.user.serial) })
+}
+
+func (l *Level) reconcileHosts(old *config.Node) {
+	node := l.config
+	same := node.Validation == old.Validation && node.HostName == old.HostName && node.Address == old.Address &&
+		maps.Equal(node.Hosts, old.Hosts) && maps.Equal(node.Passwords, old.Passwords)
+	switch {
+	case same:
+	case l.phase == isolated:
+		l.resetHosts()
+	default:
+		var again []*host
+		for _, h := range l.sortedHosts() {
+			_, wasListed := old.Hosts[h.node]
+			_, listed := node.Hosts[h.node]
+			if h.known() && l.checkName(h, h.name) != "" {
+				l.lose(h, "the host is no longer valid")
+			}
+			if wasListed && !listed && !h.known() {
+				l.rename(h, "")
+			}
+			if h.path.Reachable && !h.validated {
+				again = append(again, h)
+			}
+		}
+		l.listHosts()
+		for _, h := range again {
+			l.greet(h)
+		}
+	}
+	if !same {
+		l.seekAgain(func(c *candidate) bool { return c.namesRemoteHost() })
+	}
+	for _, h := range l.hosts {
+		h.schedule() // HOSTINACTIVETIMEOUT may have changed
+	}
+}
+
+// PathChanged takes the router's word on the way to a node.
+func (l *Level) PathChanged(to wire.NodeAddress, path queue.Path) {
+	l.lock()
+	defer l.unlock()
+	if l.phase == isolated || to == l.config.Address {
+		return
+	}
+	h := l.host(to)
+	wasReachable := h.path.Reachable
+	if path.Reachable {
+		h.path = path
+	}
+	h.path.Reachable, h.awaitsRoom = path.Reachable, false
+	switch {
+	case !path.Reachable:
+		l.interrupt(h)
+	case !wasReachable:
+		l.greet(h)
+	case h.validated:
+		l.reroute(h)
+	case h.retryAt != 0:
+		l.sendGreeting(h)
+	}
+	l.touchHost(h)
+}
+
+// interrupt blocks the dialogs with a host that has become unreachable.
+func (l *Level) interrupt(h *host) {
+	h.retryAt, h.refusal = 0, ""
+	if h.validated {
+		h.blockedUntil = l.now + l.config.HostUnreachableTimeout
+		l.stopBeginning(h)
+		for _, d := range h.allDialogs() {
+			d.Block()
+			l.touch(d)
+		}
+	}
+	h.identified, h.accepted, h.validated = false, false, false
+	l.endGrace(h)
+	l.hostChanged(h)
+	h.schedule()
+}
+
+func (l *Level) reroute(h *host) {
+	path, timeout := h.subportPath(), h.firstTimeout()
+	for _, d := range h.allDialogs() {
+		d.Reroute(path, timeout)
+		l.touch(d)
+	}
+	if h.retryAt != 0 {
+		l.sendBegin(h)
+	}
+}
+
+func (h *host) allDialogs() []*dialog {
+	if h.plm == nil {
+		return nil
+	}
+	return append([]*dialog{h.plm}, h.sortedDialogs()...)
+}
+
+// lose ends all communication with a host, until it is validated afresh.
+func (l *Level) lose(h *host, cause string) {
+	h.identified, h.accepted, h.validated = false, false, false
+	h.retryAt, h.blockedUntil = 0, 0
+	l.endPLMDialog(h, cause)
+}
+
+// known reports whether the host is validated, or was until it was interrupted.
+func (h *host) known() bool { return h.validated || h.blockedUntil != 0 }
+
+// usable reports whether new dialogs with the host may be sought.
+func (h *host) usable() bool { return h.validated && !h.leaving && h.level.phase == operating }
+
+// active reports whether offers can be exchanged with the host right now.
+func (h *host) active() bool { return h.usable() && h.plm != nil && !h.terminating }
+
+// responsible reports whether this host has the matching responsibility.
+func (h *host) responsible() bool { return h.level.config.Address < h.node }
+
+func (h *host) schedule() {
+	if h.router != nil {
+		h.alarm.set(h.level, subport.Earliest(h.retryAt, h.graceUntil, h.blockedUntil, h.inactiveAt()))
+	}
+}
+
+func (l *Level) expireHost(h *host) {
+	if subport.Due(h.blockedUntil, l.now) {
+		h.blockedUntil = 0
+		l.endPLMDialog(h, fmt.Sprintf("the host was unreachable for %v", l.config.HostUnreachableTimeout))
+	}
+	if subport.Due(h.graceUntil, l.now) {
+		l.endGrace(h)
+	}
+	switch {
+	case !subport.Due(h.retryAt, l.now):
+	case h.validated:
+		l.retryBegin(h)
+	default:
+		l.retryGreeting(h)
+	}
+	if subport.Due(h.inactiveAt(), l.now) {
+		l.checkInactivity(h)
+	}
+	h.schedule()
+	l.touchHost(h)
+}
+
+// longestControlPause bounds the backoff of control frames on a fast path.
+const longestControlPause = 5 * time.Second
+
+// sendControl sends a PLM control frame that needs no answer.
+func (l *Level) sendControl(h *host, frame wire.PLMControl) {
+	h.out = append(h.out, buffer.From(frame.AppendTo(nil)))
+	l.touchHost(h)
+}
+
+// awaitAnswer sets the time at which the last control frame is sent again.
+func (h *host) awaitAnswer() {
+	l, first := h.level, h.firstTimeout()
+	h.retryAt = l.now + min(first<<min(h.attempts, 8), max(longestControlPause, 4*first), l.config.PortSegmentTimeout)
+	h.schedule()
+}
+
+// state returns the COMMUNICATIONS STATE, and the reason if it is not a useful one.
+func (h *host) state() (api.HostState, string) {
+	const unavailable = api.HostState_HOST_STATE_UNAVAILABLE
+	switch {
+	case h.router == nil:
+		return unavailable, "this node is not in a network"
+	case h.validated && h.terminating:
+		return api.HostState_HOST_STATE_TERMINATING, ""
+	case h.validated && h.leaving:
+		return api.HostState_HOST_STATE_ACTIVE, "it is shutting down"
+	case h.validated && h.plm != nil:
+		return api.HostState_HOST_STATE_ACTIVE, ""
+	case h.validated && h.retryAt != 0:
+		return api.HostState_HOST_STATE_ESTABLISHING, ""
+	case h.validated:
+		return api.HostState_HOST_STATE_QUIET, ""
+	case h.blockedUntil != 0:
+		return api.HostState_HOST_STATE_INTERRUPTED, cmp.Or(h.refusal, "the path to it was lost")
+	case !h.path.Reachable:
+		return unavailable, "no path leads to it"
+	case h.refusal != "":
+		return unavailable, h.refusal
+	case h.retryAt == 0:
+		return unavailable, "it has left the network"
+	case h.graceUntil == 0 && !h.accepted:
+		return api.HostState_HOST_STATE_GREETING, "it has not accepted this host: check the host name, and the password sent to it"
+	}
+	return api.HostState_HOST_STATE_GREETING, ""
+}
+
+// HostName returns the name of the host at a node, or "" if that is unknown.
+func (l *Level) HostName(node wire.NodeAddress) string {
+	l.lock()
+	defer l.unlock()
+	if h := l.hosts[node]; h != nil {
+		return h.name
+	}
+	if node == l.config.Address {
+		return l.config.HostName
+	}
+	return ""
+}
+
+// HostAddress returns the node of a host that is listed or has identified itself.
+func (l *Level) HostAddress(name string) (wire.NodeAddress, bool) {
+	l.lock()
+	defer l.unlock()
+	name = wire.FoldName(name)
+	if name == wire.FoldName(l.config.HostName) {
+		return l.config.Address, l.config.Address.Valid()
+	}
+	if h := l.names[name]; h != nil {
+		return h.node, true
+	}
+	return 0, false
+}

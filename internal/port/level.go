@@ -1,0 +1,210 @@
+// Package port is the port level: the Port Level Manager (PLM), its matching of
+// candidates, and the port files through which programs and host services talk.
+//
+// A dialog with another host comes about in these steps:
+//
+//	greeting.go   IDENTIFICATION and ACCEPTANCE validate each host that is reachable
+//	plm.go        BEGIN opens the subports of the two PLMs, when an open needs them
+//	match.go      the PLMs exchange offers, and one of them finds a match
+//	dialog.go     a state machine from package subport carries the messages
+//
+// One mutex guards a Level. A call, a batch of frames or a timer takes it, changes
+// some state and notes what it touched. Unlocking then settles all of that:
+// frames go to the router and waiting callers wake. The level has no goroutine
+// of its own, other than those of the host services' handlers.
+package port
+
+import (
+	"context"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/port/fifo"
+	"github.com/openbna/bna/internal/port/subport"
+	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// Router is the level below. Neither method may block, or call back before it
+// returns.
+type Router interface {
+	// Send takes the buffers, which hold port frames, but not the slice.
+	Send(to wire.NodeAddress, frames []*buffer.Buffer)
+	// Writable reports whether there is room for data. If not, it calls wake later.
+	Writable(to wire.NodeAddress, wake func()) bool
+}
+
+// Options is what a Level is made with.
+type Options struct {
+	Config *config.Node
+	Report report.Sink
+	// Seed must differ from one run of a node to the next, since it chooses the
+	// addresses that keep old frames out of new dialogs.
+	Seed uint64
+}
+
+// Level is a node's port level. It outlives any number of routers.
+type Level struct {
+	report  report.Sink
+	started time.Time
+
+	// The handlers of host services run under this context.
+	serviceContext context.Context
+	stopServices   context.CancelFunc
+	handlers       sync.WaitGroup
+
+	mu     sync.Mutex
+	now    time.Duration // the time of locking
+	config *config.Node
+	random *rand.Rand
+	closed bool
+
+	membership
+	hostTable
+	addressBook
+	matching
+	services map[string]*service // by folded title
+
+	// inUse holds every subport that is not CLOSED.
+	inUse                            map[*Subport]struct{}
+	programSubports, serviceSubports int
+	// The PLMs' dialogs have a budget of their own, so that programs cannot stall them.
+	budget, plmBudget subport.Budget
+
+	// What the next unlocking must attend to.
+	touched      fifo.Queue[*dialog]
+	touchedHosts fifo.Queue[*host]
+
+	idleWaiters []*waiter
+	accounting
+}
+
+// New returns an ISOLATED port level, which serves local dialogs.
+func New(options Options) *Level {
+	l := &Level{
+		report: options.Report,
+		// A deadline of zero means none, so the clock starts later.
+		started:  time.Now().Add(-time.Second),
+		config:   options.Config,
+		random:   rand.New(rand.NewPCG(options.Seed, options.Seed)),
+		services: map[string]*service{},
+		inUse:    map[*Subport]struct{}{},
+	}
+	if l.report == nil {
+		l.report = report.Discard
+	}
+	l.serviceContext, l.stopServices = context.WithCancel(context.Background())
+	l.lock()
+	defer l.unlock()
+	l.initAddresses()
+	l.initMatching()
+	l.self = &host{level: l, greeting: greeting{validated: true}}
+	l.resetHosts()
+	l.departureAlarm.ring = func() {} // settling does the work
+	l.accountingAlarm.ring = l.accountPeriodically
+	l.scheduleAccounting()
+	l.addBuiltInServices()
+	return l
+}
+
+// Close aborts every dialog, and waits for the handlers of host services.
+func (l *Level) Close() {
+	l.lock()
+	l.closed = true
+	for ln := range l.listeners {
+		ln.close()
+	}
+	for s := range l.inUse {
+		s.abort()
+	}
+	l.settle()
+	l.leave()
+	l.settle()
+	l.restAlarm.stop()
+	l.accountingAlarm.stop()
+	l.unlock()
+	l.stopServices()
+	l.handlers.Wait()
+}
+
+// Configure brings the level into line with a new configuration. Open subports
+// keep the window, timeout and retry limit that they began with.
+func (l *Level) Configure(node *config.Node) {
+	l.lock()
+	defer l.unlock()
+	old := l.config
+	l.config = node
+	if l.closed {
+		return
+	}
+	l.reconcileHosts(old)
+	if node.PortLogInterval != old.PortLogInterval {
+		l.scheduleAccounting()
+	}
+}
+
+func (l *Level) lock() {
+	l.mu.Lock()
+	l.now = time.Since(l.started)
+}
+
+func (l *Level) unlock() {
+	l.settle()
+	l.mu.Unlock()
+}
+
+// settle carries out all that follows from the changes made so far.
+func (l *Level) settle() {
+	for {
+		switch {
+		case l.touched.Len() > 0:
+			d := l.touched.Pop()
+			d.touched = false
+			l.advance(d, 0)
+		case l.touchedListeners.Len() > 0:
+			l.touchedListeners.Pop().seek()
+		case l.touchedHosts.Len() > 0:
+			l.settleHost(l.touchedHosts.Pop())
+		case !l.advanceShutdown():
+			return
+		}
+	}
+}
+
+// alarm is a lazy timer. It is never moved later, since that would cost a timer
+// operation for every frame; so ring must check for itself what is due.
+type alarm struct {
+	ring  func() // called with the level locked
+	timer *time.Timer
+	at    time.Duration
+}
+
+// set makes the alarm ring no later than at, unless that is zero.
+func (a *alarm) set(l *Level, at time.Duration) {
+	if at == 0 || a.at != 0 && a.at <= at {
+		return
+	}
+	a.at = at
+	if a.timer != nil {
+		a.timer.Reset(at - l.now)
+		return
+	}
+	a.timer = time.AfterFunc(at-l.now, func() {
+		l.lock()
+		defer l.unlock()
+		if a.at != 0 {
+			a.at = 0
+			a.ring()
+		}
+	})
+}
+
+func (a *alarm) stop() {
+	if a.timer != nil {
+		a.timer.Stop()
+	}
+	a.at = 0
+}

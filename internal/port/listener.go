@@ -1,0 +1,149 @@
+package port
+
+import (
+	"context"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/port/fifo"
+)
+
+// MaxBacklog bounds the callers that a listener has matched and that have not
+// been accepted. Later ones wait as candidates.
+const MaxBacklog = 1024
+
+// origin is what made a subport in answer to a candidate.
+type origin interface {
+	opened(*Subport)
+	// closed comes for each subport, whether or not it opened.
+	closed(*Subport)
+}
+
+// spawn makes a port with one subport, as a candidate that is meant for other.
+func (l *Level) spawn(template *File, from origin, other *candidate) *candidate {
+	s := l.newFile(template.owner, template.attributes, template.defaults).subfile(1)
+	s.origin = from
+	c := l.enlist(s, Available)
+	s.setState(api.FileState_FILE_STATE_OFFERED)
+	if c.spawnedFor = other.host; other.remote() {
+		other.host.spawning++
+	}
+	return c
+}
+
+// Listener serves any number of callers on one title. It is a candidate that is
+// never used up: each match gets a subport of its own. It makes no offers, so
+// callers must name this host.
+type Listener struct {
+	template  *File
+	candidate *candidate
+	// backlog holds the subports that have been made and not accepted, and ready
+	// those of them that have opened.
+	backlog         map[*Subport]struct{}
+	ready           fifo.Queue[*Subport]
+	waiters         waiters
+	touched, isDone bool
+}
+
+// Listen returns a listener for the callers that the attributes would match,
+// including those that are waiting already.
+func (l *Level) Listen(owner Owner, attributes Attributes, subfile SubfileAttributes) (*Listener, error) {
+	f, err := l.newSingleFile(owner, attributes, subfile)
+	if err != nil {
+		return nil, err
+	}
+	l.lock()
+	defer l.unlock()
+	if err := l.checkRoom(owner); err != nil {
+		return nil, err
+	}
+	l.count(owner, +1)
+	ln := &Listener{template: f, candidate: l.describe(f, f.defaults), backlog: map[*Subport]struct{}{}}
+	ln.candidate.listener = ln
+	l.listeners[ln] = struct{}{}
+	l.local.add(ln.candidate)
+	ln.touch()
+	return ln, nil
+}
+
+// Accept waits for the next caller.
+func (ln *Listener) Accept(ctx context.Context) (*Subport, error) {
+	l := ln.template.level
+	l.lock()
+	defer l.unlock()
+	for !ln.isDone && ln.ready.Len() == 0 {
+		if err := l.await(ctx, &ln.waiters, InputEvent); err != nil {
+			return nil, err
+		}
+	}
+	if ln.isDone {
+		return nil, ErrClosed
+	}
+	s := ln.ready.Pop()
+	s.origin = nil
+	ln.closed(s)
+	return s, nil
+}
+
+// Close stops listening, and aborts the callers that have not been accepted.
+func (ln *Listener) Close() {
+	l := ln.template.level
+	l.lock()
+	defer l.unlock()
+	ln.close()
+}
+
+func (ln *Listener) close() {
+	if ln.isDone {
+		return
+	}
+	l := ln.template.level
+	ln.isDone, ln.ready = true, fifo.Queue[*Subport]{}
+	l.local.remove(ln.candidate)
+	delete(l.listeners, ln)
+	l.count(ln.template.owner, -1)
+	for _, s := range sortedSubports(ln.backlog) {
+		s.abort()
+	}
+	ln.waiters.wake(InputEvent)
+}
+
+func (ln *Listener) hasRoom() bool {
+	return !ln.isDone && len(ln.backlog) < MaxBacklog && ln.template.level.hasRoom(ln.template.owner)
+}
+
+func (ln *Listener) touch() {
+	if !ln.touched {
+		ln.touched = true
+		ln.template.level.touchedListeners.Push(ln)
+	}
+}
+
+// seek matches the callers that are waiting.
+func (ln *Listener) seek() {
+	l := ln.template.level
+	for ln.touched = false; ln.hasRoom(); {
+		other := l.findMatch(ln.candidate)
+		if other == nil {
+			return
+		}
+		l.pair(ln.candidate, other)
+	}
+}
+
+func (ln *Listener) spawn(other *candidate) *candidate {
+	c := ln.template.level.spawn(ln.template, ln, other)
+	ln.backlog[c.subport] = struct{}{}
+	return c
+}
+
+func (ln *Listener) opened(s *Subport) {
+	ln.ready.Push(s)
+	ln.waiters.wake(InputEvent)
+}
+
+func (ln *Listener) closed(s *Subport) {
+	if len(ln.backlog) == MaxBacklog {
+		ln.touch()
+	}
+	delete(ln.backlog, s)
+}

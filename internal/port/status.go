@@ -1,0 +1,139 @@
+package port
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/port/subport"
+	"github.com/openbna/bna/internal/report"
+)
+
+// MaxListed bounds the rows that Subports and Candidates return.
+const MaxListed = 1000
+
+// Statistics is the level's counters and gauges.
+type Statistics struct {
+	// Counts sums every dialog since the level was made, the PLM's own included.
+	subport.Counts
+	// RoundTrips are those of dialogs with other hosts.
+	RoundTrips subport.Histogram
+
+	// Dialog ends that were opened, disconnected, and closed with data lost.
+	Opened, Disconnected, DataLost uint64
+	// StrayFrames were well formed, but belonged to no open dialog.
+	MalformedFrames, StrayFrames uint64
+	// RefusedOffers were invalid or past a limit.
+	HostRefusals, RefusedOffers uint64
+
+	// Gauges. The maps have a key for every state but CLOSED.
+	Subports                          map[api.FileState]int
+	Hosts                             map[api.HostState]int
+	LocalCandidates, RemoteCandidates int
+	RestingAddresses, QueuedBytes     int
+}
+
+// Statistics returns the level's counters and gauges.
+func (l *Level) Statistics() Statistics {
+	l.lock()
+	defer l.unlock()
+	s := Statistics{
+		Counts: l.ended, RoundTrips: l.roundTrips,
+		Opened: l.opened, Disconnected: l.disconnections, DataLost: l.losses,
+		MalformedFrames: l.malformedFrames, StrayFrames: l.strayFrames,
+		HostRefusals: l.hostRefusals, RefusedOffers: l.refusedOffers,
+		Subports: map[api.FileState]int{}, Hosts: map[api.HostState]int{},
+		LocalCandidates: len(l.candidates) + len(l.listeners), RemoteCandidates: l.remoteOffers,
+		RestingAddresses: len(l.resting), QueuedBytes: l.budget.Used() + l.plmBudget.Used(),
+	}
+	for state := api.FileState_FILE_STATE_AWAITING_HOST; state <= api.FileState_FILE_STATE_DEACTIVATED; state++ {
+		s.Subports[state] = 0
+	}
+	for state := api.HostState_HOST_STATE_UNAVAILABLE; state <= api.HostState_HOST_STATE_TERMINATING; state++ {
+		s.Hosts[state] = 0
+	}
+	for _, d := range l.dialogs {
+		s.Add(d.Counts())
+	}
+	for p := range l.inUse {
+		s.Subports[p.state]++
+	}
+	for _, h := range l.hosts {
+		state, _ := h.state()
+		s.Hosts[state]++
+	}
+	return s
+}
+
+// Hosts returns the remote hosts table, by node address.
+func (l *Level) Hosts() *api.HostList {
+	l.lock()
+	defer l.unlock()
+	list := &api.HostList{}
+	for _, h := range l.sortedHosts() {
+		state, reason := h.state()
+		list.Hosts = append(list.Hosts, &api.Host{
+			Name: h.name, Node: uint32(h.node), State: state, Reason: report.Printable(reason), Subports: uint32(len(h.dialogs)),
+		})
+	}
+	return list
+}
+
+// Subports lists the subports that are not CLOSED.
+func (l *Level) Subports() *api.SubportList {
+	l.lock()
+	defer l.unlock()
+	all := slices.SortedFunc(maps.Keys(l.inUse), func(a, b *Subport) int {
+		return cmp.Or(cmp.Compare(a.file.attributes.Title, b.file.attributes.Title), cmp.Compare(a.serial, b.serial))
+	})
+	list := &api.SubportList{Total: uint32(len(all))}
+	for _, s := range all[:min(len(all), MaxListed)] {
+		row := &api.Subport{
+			Title: s.file.attributes.Title, PortAddress: uint32(s.file.address), State: s.state,
+			Usercode: shownUsercode(s.file.owner.id.Usercode), Census: uint32(s.census),
+		}
+		if d := s.dialog; d != nil {
+			usage := d.Counts()
+			row.SubportAddress = uint32(d.Config().Mine.Subport)
+			row.YourHost, row.YourUsercode = s.peer.Host, shownUsercode(s.peer.Usercode)
+			row.MessagesSent, row.MessagesReceived, row.Retransmissions = usage.MessagesSent, usage.MessagesReceived, usage.Retransmissions
+		} else {
+			row.SubportAddress, row.YourHost = uint32(s.candidate.address.Subport), l.shownHost(s.candidate.yourHost)
+		}
+		list.Subports = append(list.Subports, row)
+	}
+	return list
+}
+
+// Candidates lists the subports, listeners and other hosts' offers that wait for
+// a match, oldest first.
+func (l *Level) Candidates() *api.CandidateList {
+	l.lock()
+	defer l.unlock()
+	all := slices.Collect(maps.Values(l.candidates))
+	for ln := range l.listeners {
+		all = append(all, ln.candidate)
+	}
+	for _, h := range l.hosts {
+		all = slices.AppendSeq(all, maps.Values(h.offers))
+	}
+	list := &api.CandidateList{Total: uint32(len(all))}
+	for _, c := range sortChronologically(all)[:min(len(all), MaxListed)] {
+		list.Candidates = append(list.Candidates, &api.Candidate{
+			Title: c.title, MyHost: l.peerOf(c).Host, MyName: report.Printable(c.myName), Usercode: shownUsercode(c.usercode),
+			YourHost: l.shownHost(c.yourHost), YourName: report.Printable(c.yourName), Remote: c.remote(),
+		})
+	}
+	return list
+}
+
+func (l *Level) shownHost(key string) string {
+	if key == thisHost {
+		return l.config.HostName
+	}
+	if h := l.names[key]; h != nil {
+		return h.name
+	}
+	return key
+}

@@ -1,0 +1,482 @@
+package port
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/port/subport"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// Subport is a subfile of a port file: one end of a dialog. Once opened, it
+// counts toward the level's limit until it is closed or aborted, even if the other
+// end has gone.
+type Subport struct {
+	file       *File
+	index      int
+	attributes SubfileAttributes
+	origin     origin // set if a listener or a service made it
+
+	// Unless it is CLOSED, a subport has either a candidate or a dialog.
+	candidate *candidate
+	dialog    *dialog
+	peer      Peer
+	serial    uint64 // its place in the order of opening
+	openedAt  time.Duration
+
+	state     api.FileState
+	changed   bool
+	lastError SubfileError
+	result    error // of the last open or close
+
+	// Its part of the file's sums.
+	census int
+	live   bool
+
+	queues  uint8
+	waiters waiters
+}
+
+// Peer is who is at the other end of a dialog.
+type Peer struct {
+	// Host is the host's name, also when it is this one.
+	Host string
+	// Name is the MYNAME of the other port.
+	Name     string
+	Usercode string
+	Local    bool
+}
+
+// Status is the attributes of a subport that can be read.
+type Status struct {
+	SubfileAttributes
+	State  api.FileState
+	Error  SubfileError
+	Events Events
+	Census int
+
+	// These are set while there is a dialog.
+	Peer                  Peer
+	MaxRecordSize, Window int
+	CharacterSet          wire.CharacterSet
+	// End is what a read will return after the last message, once that is known.
+	End error
+}
+
+// Index returns the subfile index.
+func (s *Subport) Index() int { return s.index }
+
+// Peer returns the other end of the present dialog, or of the last.
+func (s *Subport) Peer() Peer {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	return s.peer
+}
+
+// State returns the FILESTATE, and resets the ChangeEvent.
+func (s *Subport) State() api.FileState {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	s.changed = false
+	return s.state
+}
+
+// Status returns the subport's attributes, and resets nothing.
+func (s *Subport) Status() Status {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	if s.dialog != nil && s.dialog.Starved() {
+		s.want() // a program may poll CENSUS rather than read
+	}
+	return s.status()
+}
+
+func (s *Subport) status() Status {
+	status := Status{SubfileAttributes: s.attributes, State: s.state, Error: s.lastError, Events: s.events() & publicEvents, Census: s.census}
+	if d := s.dialog; d != nil {
+		terms := d.Config().Agreement
+		status.Peer, status.End = s.peer, d.endError()
+		status.MaxRecordSize, status.Window, status.CharacterSet = int(terms.MaxTextSize), int(terms.Window), terms.CharacterSet
+		status.Compression = status.Compression && terms.CompressionPossible
+	}
+	return status
+}
+
+// Set replaces the subport's attributes. Unless it is CLOSED, only MaxCensus and
+// Compression may differ.
+func (s *Subport) Set(attributes SubfileAttributes) error {
+	attributes, err := attributes.resolve(s.file.owner)
+	if err != nil {
+		return err
+	}
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	if err := s.checkChange(attributes); err != nil {
+		return err
+	}
+	s.set(attributes)
+	return nil
+}
+
+func (s *Subport) checkChange(next SubfileAttributes) error {
+	next.MaxCensus, next.Compression = s.attributes.MaxCensus, s.attributes.Compression
+	if s.inUse() && next != s.attributes {
+		return fmt.Errorf("%w: HOSTNAME, YOURNAME and YOURUSERCODE can be set only while subfile %d is closed", ErrAlreadyOpen, s.index)
+	}
+	return nil
+}
+
+func (s *Subport) set(attributes SubfileAttributes) {
+	s.attributes = attributes
+	if d := s.dialog; d != nil {
+		d.SetMaxCensus(attributes.MaxCensus)
+		d.SetCompression(attributes.Compression)
+		s.file.level.touch(d)
+	}
+}
+
+// SetCompression applies to the messages written from now on. It returns the
+// value in effect, which is false unless the two hosts both allow compression.
+func (s *Subport) SetCompression(on bool) bool {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	s.attributes.Compression = on
+	if s.dialog != nil {
+		return s.dialog.SetCompression(on)
+	}
+	return on
+}
+
+// Wait returns the subport's events, as soon as any of those wanted has happened.
+func (s *Subport) Wait(ctx context.Context, want Events) (Events, error) {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	if err := s.wait(ctx, want&publicEvents); err != nil {
+		return 0, err
+	}
+	return s.events() & publicEvents, nil
+}
+
+func (s *Subport) wait(ctx context.Context, want Events) error {
+	for s.events()&want == 0 {
+		if want&InputEvent != 0 {
+			s.want()
+		}
+		if err := s.file.level.await(ctx, &s.waiters, want); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Subport) events() Events {
+	var events Events
+	if s.changed {
+		events |= ChangeEvent
+	}
+	if s.census > 0 {
+		events |= InputEvent
+	}
+	d := s.dialog
+	switch {
+	case s.candidate != nil:
+		return events | haltedEvent
+	case d == nil || d.Outcome() != subport.Running:
+		events |= EndEvent | haltedEvent
+	case d.Closing():
+		events |= haltedEvent
+	case d.Room():
+		events |= OutputEvent
+	}
+	if d == nil || d.Unacknowledged() == 0 {
+		events |= flushedEvent
+	}
+	return events | matchedEvent
+}
+
+func (s *Subport) inUse() bool { return s.candidate != nil || s.dialog != nil }
+
+// Open seeks a match. If ctx ends first, the subport is withdrawn.
+func (s *Subport) Open(ctx context.Context, option OpenOption) error {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	if err := s.startOpen(option); err != nil {
+		return err
+	}
+	return s.awaitOpen(ctx, option)
+}
+
+func (s *Subport) startOpen(option OpenOption) error {
+	l := s.file.level
+	switch {
+	case s.inUse():
+		return ErrAlreadyOpen
+	case option > Available:
+		return fmt.Errorf("%w: the open option is not WAIT, OFFER or AVAILABLE", ErrBadAttribute)
+	}
+	if err := cmp.Or(s.file.checkIndex(s.index), l.checkRoom(s.file.owner)); err != nil {
+		return err
+	}
+	s.origin = nil
+	s.conclude(nil)
+	l.seek(l.enlist(s, option))
+	return nil
+}
+
+func (s *Subport) awaitOpen(ctx context.Context, option OpenOption) error {
+	if option == Offer {
+		return s.result
+	}
+	if err := s.wait(ctx, matchedEvent); err != nil && s.candidate != nil {
+		s.file.level.giveUp(s.candidate, nil)
+		return err
+	}
+	switch {
+	case s.dialog != nil || s.result != nil:
+		return s.result
+	case s.file.level.closed:
+		return ErrClosed
+	}
+	return fmt.Errorf("%w: it was closed while the open waited", ErrNotOpen)
+}
+
+// Close ends the dialog after all that was written, and returns nil if the other
+// end acknowledged it all. If ctx ends first, the close goes on by itself.
+//
+// Unread input is discarded. The other end then sees an abort in place of a clean
+// close, still after all that was written.
+func (s *Subport) Close(ctx context.Context) error {
+	return s.close(func() error { return s.awaitClose(ctx) })
+}
+
+// StartClose is Close with DONTWAIT.
+func (s *Subport) StartClose() error { return s.close(s.closeResult) }
+
+func (s *Subport) close(result func() error) error {
+	l := s.file.level
+	l.lock()
+	defer l.unlock()
+	if !s.inUse() {
+		return ErrNotOpen
+	}
+	s.startClose()
+	l.settle()
+	return result()
+}
+
+func (s *Subport) startClose() {
+	l := s.file.level
+	switch {
+	case s.candidate != nil:
+		l.giveUp(s.candidate, nil)
+	case s.dialog != nil:
+		s.dialog.Close(l.now)
+		l.touch(s.dialog)
+	}
+}
+
+func (s *Subport) closeResult() error {
+	if s.inUse() {
+		return nil
+	}
+	return s.result
+}
+
+func (s *Subport) awaitClose(ctx context.Context) error {
+	d := s.dialog
+	if d == nil {
+		return s.result
+	}
+	for s.dialog == d {
+		if err := s.file.level.await(ctx, &s.waiters, EndEvent); err != nil {
+			return err
+		}
+	}
+	return d.closeError()
+}
+
+// Abort closes the subport at once, and drops what is queued in both directions.
+// The other end can tell it from a clean close. It does nothing when CLOSED.
+func (s *Subport) Abort() {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	s.abort()
+}
+
+func (s *Subport) abort() {
+	if s.dialog != nil {
+		s.dialog.End(subport.Aborted)
+	}
+	s.startClose()
+}
+
+// endError returns what a read gets after the last message.
+func (d *dialog) endError() error {
+	switch d.Outcome() {
+	case subport.Running:
+		return nil
+	case subport.PeerClosed:
+		return io.EOF
+	case subport.PeerAborted:
+		return ErrAborted
+	case subport.Closed, subport.Aborted:
+		return ErrNotOpen
+	}
+	return fmt.Errorf("%w: %s", ErrDisconnected, d.cause)
+}
+
+func (d *dialog) closeError() error {
+	if !d.DataLost() {
+		return nil
+	}
+	return d.lossError()
+}
+
+func (d *dialog) lossError() error {
+	switch d.Outcome() {
+	case subport.PeerClosed:
+		return fmt.Errorf("%w: %w", ErrDataLost, ErrPeerClosed)
+	case subport.Aborted:
+		return fmt.Errorf("%w: the dialog was aborted before all was acknowledged", ErrDataLost)
+	}
+	return fmt.Errorf("%w: %w", ErrDataLost, d.endError())
+}
+
+// refresh derives the state from the dialog, and wakes those who wait.
+func (s *Subport) refresh() {
+	d, l := s.dialog, s.file.level
+	ended := d.Outcome() != subport.Running
+	if ended && !d.released {
+		return // the level has yet to send its last frames, and will come back
+	}
+	s.setSums(d.Census(), !ended && !d.Closing() || d.Census() > 0)
+	if d.cause != "" {
+		s.lastError = Disconnected
+	}
+	switch {
+	case ended && d.Closing():
+		l.account(s, true)
+		s.dialog = nil
+		s.finish(d.closeError())
+	case ended && s.census > 0:
+		s.setState(api.FileState_FILE_STATE_DEACTIVATION_PENDING)
+	case ended:
+		s.setState(api.FileState_FILE_STATE_DEACTIVATED)
+	case d.Closing():
+		s.setState(api.FileState_FILE_STATE_CLOSE_PENDING)
+	case !d.host.validated:
+		s.setState(api.FileState_FILE_STATE_BLOCKED)
+	case d.host != l.self && !d.host.usable():
+		s.setState(api.FileState_FILE_STATE_SHUTTING_DOWN)
+	default:
+		s.setState(api.FileState_FILE_STATE_OPENED)
+	}
+	if d.Starved() {
+		s.file.starved.add(s)
+		if s.waiters.want(InputEvent) || s.file.census == 0 && s.file.waiters.want(InputEvent) {
+			s.want()
+		}
+	}
+}
+
+func (s *Subport) setSums(census int, live bool) {
+	f := s.file
+	f.census += census - s.census
+	if census > 0 {
+		f.readable.add(s)
+	}
+	switch {
+	case live && !s.live:
+		f.live++
+	case s.live && !live:
+		f.live--
+	}
+	s.census, s.live = census, live
+}
+
+// setState also wakes those who wait for any event that has happened.
+func (s *Subport) setState(state api.FileState) {
+	f := s.file
+	if state != s.state {
+		s.state, s.changed = state, true
+		f.changed.add(s)
+	}
+	if len(s.waiters) > 0 {
+		s.waiters.wake(s.events())
+	}
+	if len(f.waiters) > 0 {
+		f.waiters.wake(f.events())
+	}
+}
+
+// acquire counts a subport that is leaving the CLOSED state.
+func (s *Subport) acquire() {
+	f, l := s.file, s.file.level
+	if f.inUse++; f.inUse == 1 {
+		f.address = l.allocatePort()
+	}
+	l.sequence++
+	s.serial, s.peer = l.sequence, Peer{}
+	l.inUse[s] = struct{}{}
+	l.count(f.owner, +1)
+}
+
+// finish returns a subport to the CLOSED state, with the result of its open or close.
+func (s *Subport) finish(err error) {
+	f, l := s.file, s.file.level
+	if f.inUse--; f.inUse == 0 {
+		delete(l.ports, f.address)
+	}
+	delete(l.inUse, s)
+	l.count(f.owner, -1)
+	if s.origin != nil {
+		s.origin.closed(s)
+	}
+	s.conclude(err)
+	s.setState(api.FileState_FILE_STATE_CLOSED)
+}
+
+func (l *Level) hasRoom(owner Owner) bool {
+	if owner.service {
+		return !l.closed && l.serviceSubports < MaxServiceSubports
+	}
+	return !l.closed && l.programSubports < MaxSubports
+}
+
+func (l *Level) checkRoom(owner Owner) error {
+	switch {
+	case l.hasRoom(owner):
+		return nil
+	case l.closed:
+		return ErrClosed
+	case owner.service:
+		return fmt.Errorf("%w: host services have %d subports open at this host", ErrLimit, MaxServiceSubports)
+	}
+	return fmt.Errorf("%w: programs have %d subports open at this host", ErrLimit, MaxSubports)
+}
+
+func (l *Level) count(owner Owner, change int) {
+	if !l.hasRoom(owner) {
+		// Callers may be waiting for a listener to have room.
+		for _, ln := range slices.SortedFunc(maps.Keys(l.listeners), func(a, b *Listener) int {
+			return cmp.Compare(a.candidate.sequence, b.candidate.sequence)
+		}) {
+			ln.touch()
+		}
+	}
+	if owner.service {
+		l.serviceSubports += change
+	} else {
+		l.programSubports += change
+	}
+}
+
+func sortedSubports(set map[*Subport]struct{}) []*Subport {
+	return slices.SortedFunc(maps.Keys(set), func(a, b *Subport) int { return cmp.Compare(a.serial, b.serial) })
+}

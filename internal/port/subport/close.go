@@ -1,0 +1,153 @@
+package subport
+
+import (
+	"time"
+
+	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// No message may vanish with its sender believing that it arrived. So a closing
+// subport acknowledges no new message, and one that closes over unread messages,
+// which it has acknowledged, ends with ABORT in place of CLOSE REQUEST.
+
+// standoff is how long a closing subport that has refused input waits for the
+// other end to be ready. That end may be closing, and refusing, too.
+const standoff = 2 * time.Second
+
+type closure struct {
+	outcome Outcome
+	closing bool
+	// discarded is set when the close threw acknowledged messages away.
+	discarded bool
+	// peerClosing is set when a CLOSE REQUEST is next in sequence.
+	peerClosing bool
+	standoffAt  time.Duration
+	undelivered bool
+	parted      bool // the last frames have been given out
+}
+
+// Outcome returns how the dialog ended, or Running.
+func (m *Machine) Outcome() Outcome { return m.outcome }
+
+// Closing reports whether Close was called.
+func (m *Machine) Closing() bool { return m.closing }
+
+// Undelivered reports whether the dialog ended with messages unacknowledged.
+func (m *Machine) Undelivered() bool { return m.undelivered }
+
+// DataLost reports whether a message written here may never be read. A subport
+// that aborts does not say how much it had read.
+func (m *Machine) DataLost() bool {
+	return m.undelivered || m.outcome == PeerAborted && m.counts.MessagesSent > 0
+}
+
+// Close discards the input, and ends the dialog once the output is acknowledged.
+func (m *Machine) Close(now time.Duration) {
+	if m.closing {
+		return
+	}
+	m.closing, m.discarded, m.refused = true, m.input.Len() > 0, false
+	m.DropInput()
+	m.dropIncomplete()
+	if m.outcome == Running && !m.discarded {
+		m.uncut.Push(unit{kind: wire.SubportCloseRequest})
+		// The other end judges its own losses by what we have acknowledged.
+		m.ackAlone = m.ackAlone || m.announced < m.received
+	}
+	m.advanceClose(now)
+}
+
+// End stops the dialog at once, unless it has ended. Unread messages remain.
+func (m *Machine) End(outcome Outcome) {
+	if m.outcome != Running {
+		return
+	}
+	m.outcome, m.undelivered = outcome, m.outputMessages > 0
+	m.dropOutput()
+	m.dropIncomplete()
+}
+
+func (m *Machine) receiveClose() {
+	// What is in flight may have arrived, and only its acknowledgment be missing.
+	// Ask, while the other end is still there, before calling it lost.
+	if !m.peerClosing && m.outputMessages > 0 {
+		m.Probe()
+	}
+	m.peerClosing = true
+}
+
+func (m *Machine) advanceClose(now time.Duration) {
+	if m.outcome != Running || !m.closing && !m.peerClosing {
+		return
+	}
+	delivered := m.outputMessages == 0
+	peerClosed := m.peerClosing && (delivered || !m.statusDue && !m.controlPending())
+	switch {
+	case m.discarded && (delivered || peerClosed):
+		m.End(Aborted)
+	case peerClosed:
+		m.received++
+		m.End(PeerClosed)
+	case !m.closing || !m.refused || m.peerReady || delivered:
+		m.standoffAt = 0
+	case m.standoffAt == 0:
+		m.standoffAt = now + standoff
+	case now >= m.standoffAt:
+		m.End(Aborted)
+	}
+}
+
+// farewell appends the frames that tell the other end of the outcome.
+func (m *Machine) farewell(out []*buffer.Buffer) []*buffer.Buffer {
+	if m.parted || m.outcome == Closed {
+		return out
+	}
+	m.parted = true
+	before := len(out)
+	out = m.Remains().appendAnswer(out)
+	m.counts.ControlFramesSent += uint64(len(out) - before)
+	return out
+}
+
+// Remains is what a closed address keeps so as to answer late frames, in case
+// its last acknowledgment or its ABORT was lost.
+type Remains struct {
+	mine, yours wire.SubportAddress
+	received    uint32
+	acks, abort bool
+}
+
+// Remains returns those of a dialog that has ended. After a disconnection they
+// are silent, lest the other end blame the program for the network's failure.
+func (m *Machine) Remains() Remains {
+	abort := m.outcome == Aborted || m.outcome == Violated
+	return Remains{
+		mine: m.config.Mine, yours: m.config.Yours, received: wrap(m.received),
+		acks: abort || m.outcome == Closed || m.outcome == PeerClosed, abort: abort,
+	}
+}
+
+// Unknown returns the remains of a dialog that this end knows nothing of.
+func Unknown(f *wire.SubportFrame) Remains {
+	return Remains{mine: f.Destination, yours: f.Origin, abort: true}
+}
+
+// Answer appends the answer to a late frame, if it needs one.
+func (r Remains) Answer(f *wire.SubportFrame, out []*buffer.Buffer) []*buffer.Buffer {
+	asks := f.Kind.Sequenced() || f.Kind == wire.SubportReceiveReady || f.Kind == wire.SubportReceiveNotReady
+	if !asks || f.Origin != r.yours {
+		return out
+	}
+	return r.appendAnswer(out)
+}
+
+func (r Remains) appendAnswer(out []*buffer.Buffer) []*buffer.Buffer {
+	if r.acks {
+		out = append(out, encode(&wire.SubportFrame{Kind: wire.SubportUnnumberedAck, Destination: r.yours, Origin: r.mine, Sequence: r.received}, 0))
+	}
+	if r.abort {
+		out = append(out, encode(&wire.SubportFrame{Kind: wire.SubportAbort, Destination: r.yours, Origin: r.mine}, 0))
+	}
+	return out
+}

@@ -1,0 +1,81 @@
+package subport
+
+import (
+	"time"
+
+	"github.com/openbna/bna/internal/wire"
+)
+
+const (
+	firstWindow = 4
+	leastWindow = 2 // one segment on the line, and the next one waiting for it
+	// leastTimeout covers a delayed acknowledgment and a busy machine.
+	leastTimeout = 3 * ackDelay
+	// leastQueueTarget is the queueing delay that a dialog may always cause.
+	leastQueueTarget = 20 * time.Millisecond
+)
+
+// congestion measures the round trip, and keeps a window, within the agreed one,
+// that fills the path without filling its queues. The window doubles in each
+// round trip at first, and then grows by one. It stops growing when the round
+// trip shows a queue, and shrinks when that queue is long or a segment is lost.
+type congestion struct {
+	measured                   bool
+	smoothed, variation, least time.Duration
+	timeout                    time.Duration
+
+	window, threshold int
+	credit            int   // segments acknowledged toward the next increase
+	queueing          bool  // the last round trip was over the target
+	shrunkAt          int64 // the last segment sent before the window shrank
+}
+
+func (c *congestion) reset(firstTimeout time.Duration) {
+	*c = congestion{timeout: max(firstTimeout, leastTimeout), window: firstWindow, threshold: wire.MaxWindowSize}
+}
+
+// measure takes the round trip of one segment, with sent the newest in flight.
+func (c *congestion) measure(roundTrip, frameTime time.Duration, sequence, sent int64) {
+	if !c.measured {
+		c.measured, c.smoothed, c.variation, c.least = true, roundTrip, roundTrip/2, roundTrip
+	}
+	c.variation += ((roundTrip - c.smoothed).Abs() - c.variation) / 4
+	c.smoothed += (roundTrip - c.smoothed) / 8
+	c.least = min(c.least, roundTrip)
+	c.timeout = c.smoothed + max(4*c.variation, c.smoothed/4, leastTimeout)
+
+	queued, target := roundTrip-c.least, max(leastQueueTarget, c.least/2, 2*frameTime)
+	if c.queueing = queued > target; !c.queueing {
+		return
+	}
+	c.threshold = min(c.threshold, c.window)
+	switch {
+	case c.window == leastWindow && sequence > c.shrunkAt:
+		// The delay is not this dialog's doing: the path itself has become longer.
+		c.least = roundTrip
+	case queued > 2*target:
+		c.shrink(sequence, sent)
+	}
+}
+
+// grow takes the acknowledgment of count segments, out of inFlight.
+func (c *congestion) grow(count, inFlight int) {
+	switch {
+	case c.queueing || 2*inFlight < c.window:
+		// A window that is not used says nothing about a larger one.
+	case c.window < c.threshold:
+		c.window = min(c.window+count, c.threshold)
+	case c.window < wire.MaxWindowSize:
+		if c.credit += count; c.credit >= c.window {
+			c.window, c.credit = c.window+1, 0
+		}
+	}
+}
+
+// shrink reacts to the loss or delay of a segment, once for each window.
+func (c *congestion) shrink(sequence, sent int64) {
+	if sequence > c.shrunkAt {
+		c.window = max(leastWindow, c.window*7/10)
+		c.threshold, c.credit, c.shrunkAt = c.window, 0, sent
+	}
+}

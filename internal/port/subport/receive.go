@@ -1,0 +1,249 @@
+package subport
+
+import (
+	"time"
+
+	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/port/fifo"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// arrival is a sequenced frame that has not been acted on.
+type arrival struct {
+	text           *buffer.Buffer
+	kind           wire.SubportKind
+	last, compress bool
+}
+
+// reorderSlots is a power of two that holds a window.
+const reorderSlots = 64
+
+type receiver struct {
+	received int64
+
+	// early holds frames that are ahead of a gap, and exists only while some are.
+	early      *[reorderSlots]arrival
+	earlyBytes holding
+
+	expand        bool
+	assembly      *buffer.Buffer // the message whose last segment has not come
+	assemblyBytes holding
+	lastLength    int
+
+	input      fifo.Queue[*buffer.Buffer]
+	inputBytes holding
+	// wanted is set while a reader waits for the next message.
+	wanted bool
+}
+
+// Census returns the number of unread messages.
+func (m *Machine) Census() int { return m.input.Len() }
+
+// Read moves unread messages into the slice, and returns how many.
+func (m *Machine) Read(into []*buffer.Buffer) int {
+	n := min(len(into), m.input.Len())
+	for i := range n {
+		into[i] = m.input.Pop()
+		m.inputBytes.remove(m.config.Budget, into[i])
+	}
+	return n
+}
+
+// Want notes that a reader is waiting, which earns the subport its next message
+// even when the budget is spent.
+func (m *Machine) Want() { m.wanted = m.input.Len() == 0 }
+
+// Starved reports whether the subport holds nothing, yet takes no input until
+// Want is called.
+func (m *Machine) Starved() bool {
+	return !m.ready && m.input.Len() == 0 && m.outcome == Running && !m.closing
+}
+
+// SetMaxCensus changes the limit on unread messages.
+func (m *Machine) SetMaxCensus(limit int) { m.config.MaxCensus = limit }
+
+func (m *Machine) receiveSequenced(now time.Duration, f *wire.SubportFrame, b *buffer.Buffer) {
+	sequence := nearest(m.received, f.Sequence)
+	isSegment := f.Kind == wire.SubportSegment
+	if !isSegment {
+		m.counts.ControlFramesReceived++
+	}
+	switch {
+	case isSegment && !f.Numbered:
+		m.ackDue = m.ackDue || f.Demand
+		b.Release()
+		return
+	case sequence <= m.received || sequence > m.received+m.window:
+		// The sender has missed an acknowledgment.
+		m.counts.Duplicates++
+		m.ackAlone = true
+		b.Release()
+		return
+	case isSegment:
+		m.receiveCarriedAck(now, sequence, f.Received)
+		if m.outcome != Running {
+			b.Release()
+			return
+		}
+	}
+
+	b.TrimFront(b.Len() - len(f.Text))
+	a := arrival{text: b, kind: f.Kind, last: f.Last, compress: f.Compress}
+	if sequence > m.received+1 {
+		m.keepEarly(sequence, a)
+		return
+	}
+	for m.accept(a) && m.early != nil {
+		if a = m.takeEarly(m.received + 1); a.text == nil {
+			break
+		}
+		m.ackDue = true
+	}
+	m.scheduleAck(now, f)
+}
+
+func (m *Machine) keepEarly(sequence int64, a arrival) {
+	m.counts.OutOfOrder++
+	m.ackAlone = true // a repeated acknowledgment tells the sender of the gap
+	full := int(m.earlyBytes+m.inputBytes) >= m.config.Budget.share()
+	if full || m.closing || m.early != nil && m.early[sequence%reorderSlots].text != nil {
+		a.text.Release()
+		return
+	}
+	if m.early == nil {
+		m.early = new([reorderSlots]arrival)
+	}
+	m.early[sequence%reorderSlots] = a
+	m.earlyBytes.add(m.config.Budget, a.text)
+}
+
+func (m *Machine) takeEarly(sequence int64) arrival {
+	var a arrival
+	a, m.early[sequence%reorderSlots] = m.early[sequence%reorderSlots], a
+	if a.text != nil {
+		if m.earlyBytes.remove(m.config.Budget, a.text); m.earlyBytes == 0 {
+			m.early = nil
+		}
+	}
+	return a
+}
+
+func (m *Machine) dropEarly() {
+	for slot := int64(0); m.early != nil; slot++ {
+		if a := m.takeEarly(slot); a.text != nil {
+			a.text.Release()
+		}
+	}
+}
+
+// accept acts on the next frame in sequence, and reports whether it was taken.
+func (m *Machine) accept(a arrival) bool {
+	switch {
+	case a.kind == wire.SubportCloseRequest:
+		a.text.Release()
+		m.receiveClose()
+		return false
+	case a.kind == wire.SubportChangeCompression:
+		a.text.Release()
+		m.expand = a.compress
+	case !m.admits(a):
+		a.text.Release()
+		m.counts.Refused++
+		m.refused, m.ackAlone = true, true
+		m.dropEarly()
+		return false
+	case !m.assemble(a):
+		m.End(Violated)
+		return false
+	}
+	m.received++
+	m.ackedWhenReceived.note(m.received, m.acked)
+	return true
+}
+
+// admits reports whether there is room for a segment. The limits are a window
+// beyond those at which the subport stops being ready, so a sender that obeys
+// is seldom refused.
+func (m *Machine) admits(a arrival) bool {
+	switch {
+	case m.closing:
+		return false
+	case m.assembly != nil:
+		return true
+	case m.input.Len() == 0:
+		short := a.last && !m.expand && a.text.Len() <= shortMessage
+		return short || m.wanted || !m.config.Budget.spent()
+	}
+	return m.input.Len() < m.config.MaxCensus+int(m.window) && int(m.inputBytes) < m.config.Budget.share()
+}
+
+// assemble adds a segment to its message. It reports false if the message breaks
+// what was agreed.
+func (m *Machine) assemble(a arrival) bool {
+	m.counts.SegmentsReceived++
+	text, limit := a.text.Bytes(), int(m.config.MaxTextSize)
+	// A whole message stays in its frame's buffer, unless that is mostly empty.
+	if m.assembly == nil && a.last && !m.expand && len(text) <= limit && a.text.Footprint() <= 4*len(text)+shortMessage {
+		m.forward(a.text)
+		return true
+	}
+	defer a.text.Release()
+	size := len(text)
+	if m.expand {
+		var err error
+		if size, err = wire.ExpandedSize(text); err != nil {
+			return false
+		}
+	}
+	message := m.assembly
+	switch {
+	case message != nil && message.Len()+size > limit || size > limit:
+		return false
+	case message != nil:
+		m.assemblyBytes.remove(m.config.Budget, message)
+	case a.last:
+		message = buffer.Get(size)
+	default:
+		// The length is not announced. Guessing well saves copying the text again.
+		message = buffer.Get(min(limit, max(2*size, m.lastLength)))
+	}
+	if m.expand {
+		wire.Expand(message.Extend(size), text)
+	} else {
+		message.Append(text)
+	}
+	if a.last {
+		m.assembly, m.lastLength = nil, message.Len()
+		m.forward(message)
+	} else {
+		m.assembly = message
+		m.assemblyBytes.add(m.config.Budget, message)
+	}
+	return true
+}
+
+func (m *Machine) forward(message *buffer.Buffer) {
+	m.input.Push(message)
+	m.inputBytes.add(m.config.Budget, message)
+	m.wanted = false
+	m.counts.MessagesReceived++
+	m.counts.BytesReceived += uint64(message.Len())
+}
+
+// dropIncomplete frees the input that is not yet a message.
+func (m *Machine) dropIncomplete() {
+	m.dropEarly()
+	if m.assembly != nil {
+		m.assemblyBytes.remove(m.config.Budget, m.assembly)
+		m.assembly.Release()
+		m.assembly = nil
+	}
+}
+
+// DropInput frees the unread messages.
+func (m *Machine) DropInput() {
+	var one [1]*buffer.Buffer
+	for m.Read(one[:]) > 0 {
+		one[0].Release()
+	}
+}
