@@ -3,11 +3,9 @@
 #   A --- B      B is the better relay between A and D.
 #   |     |      The lines have no TLS and no passwords,
 #   C --- D      so keep them private.
-name: bna
 
 x-node: &node
   image: bna
-  pull_policy: never
   build: {context: ../.., dockerfile: deploy/docker/Dockerfile}
   restart: unless-stopped
   read_only: true
