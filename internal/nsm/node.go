@@ -27,7 +27,7 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/line"
-	"github.com/openbna/bna/internal/nsm/pending/port"
+	"github.com/openbna/bna/internal/port"
 	"github.com/openbna/bna/internal/router"
 	"github.com/openbna/bna/internal/station"
 	"github.com/openbna/bna/internal/wire"

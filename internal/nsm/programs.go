@@ -14,7 +14,7 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
-	"github.com/openbna/bna/internal/nsm/pending/port"
+	"github.com/openbna/bna/internal/port"
 	"github.com/openbna/bna/internal/render"
 )
 
