@@ -248,11 +248,8 @@ func (f *File) Abort() {
 func (f *File) Read(ctx context.Context) (index int, message *buffer.Buffer, err error) {
 	f.level.lock()
 	defer f.level.unlock()
-	for f.events()&(InputEvent|haltedEvent) == 0 {
-		f.want()
-		if err := f.level.await(ctx, &f.waiters, InputEvent|haltedEvent); err != nil {
-			return 0, nil, err
-		}
+	if _, err := f.wait(ctx, InputEvent|haltedEvent); err != nil {
+		return 0, nil, err
 	}
 	return f.read()
 }
@@ -265,17 +262,27 @@ func (f *File) TryRead() (index int, message *buffer.Buffer, err error) {
 }
 
 func (f *File) read() (index int, message *buffer.Buffer, err error) {
+	s, err := f.nextReadable()
+	if err != nil {
+		return 0, nil, err
+	}
+	var one [1]*buffer.Buffer
+	_, err = s.read(one[:])
+	return s.index, one[0], err
+}
+
+// nextReadable returns the subfile whose turn it is, of those with input.
+func (f *File) nextReadable() (*Subport, error) {
 	switch {
 	case f.readable.front(func(s *Subport) bool { return s.census > 0 }) != nil:
 		s := f.readable.take()
-		var one [1]*buffer.Buffer
-		_, err = s.read(one[:])
-		return s.index, one[0], err
+		f.readable.add(s)
+		return s, nil
 	case f.live == 0:
-		return 0, nil, io.EOF
+		return nil, io.EOF
 	}
 	f.want()
-	return 0, nil, ErrNoData
+	return nil, ErrNoData
 }
 
 // want lets one starved subfile have input, for a reader that finds none.

@@ -35,26 +35,33 @@ func (s *Subport) TryRead(into []*buffer.Buffer) (int, error) {
 }
 
 func (s *Subport) read(into []*buffer.Buffer) (int, error) {
-	d := s.dialog
-	switch {
+	if err := s.checkRead(); err != nil {
+		return 0, err
+	}
+	s.succeed()
+	return s.dialog.Read(into), nil
+}
+
+func (s *Subport) checkRead() error {
+	switch d := s.dialog; {
 	case d == nil || d.Closing():
-		return 0, ErrNotOpen
-	case d.Census() > 0:
-		s.succeed()
-		return d.Read(into), nil
+		return ErrNotOpen
+	case d.Queued() > 0:
+		return nil
 	case d.Outcome() != subport.Running:
-		return 0, d.endError()
+		return d.endError()
 	}
 	s.want()
-	return 0, ErrNoData
+	return ErrNoData
 }
 
 // want tells the dialog that a reader is waiting.
 func (s *Subport) want() {
 	if d := s.dialog; d != nil {
-		if d.Want(); d.Starved() {
+		if d.Starved() {
 			s.file.level.touch(d)
 		}
+		d.Want()
 	}
 }
 
@@ -110,6 +117,7 @@ func (s *Subport) TryWrite(messages []*buffer.Buffer) (int, error) {
 
 func (s *Subport) noBuffer() error {
 	s.lastError = NoBuffer
+	s.noticed.events &^= OutputEvent
 	return ErrNoBuffer
 }
 

@@ -209,6 +209,9 @@ func (l *Level) open(c *candidate, h *host, yours wire.SubportAddress, terms wir
 	l.delist(c)
 	s.peer, s.dialog = peer, l.openDialog(h, s, c.address, yours, terms)
 	s.dialog.SetCompression(s.attributes.Compression)
+	if s.byteStream {
+		s.dialog.SetByteStream()
+	}
 	s.openedAt = l.now
 	s.conclude(nil)
 	s.refresh()

@@ -60,6 +60,8 @@ func (l *Level) startService(other *candidate) bool {
 	if sv == nil || sv.callers[other.myHost] >= sv.limit || !l.hasRoom(HostServices()) {
 		return false
 	}
+	// The port takes whatever name the caller asks for.
+	sv.template.attributes.MyName = other.yourName
 	if !l.matches(l.describe(sv.template, sv.template.defaults), other) {
 		return false
 	}

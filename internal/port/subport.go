@@ -29,6 +29,8 @@ type Subport struct {
 	peer      Peer
 	serial    uint64 // its place in the order of opening
 	openedAt  time.Duration
+	// byteStream lasts until the subport is CLOSED.
+	byteStream bool
 
 	state     api.FileState
 	changed   bool
@@ -41,6 +43,7 @@ type Subport struct {
 
 	queues  uint8
 	waiters waiters
+	noticed noticed
 }
 
 // Peer is who is at the other end of a dialog.
@@ -99,6 +102,7 @@ func (s *Subport) Status() Status {
 
 func (s *Subport) status() Status {
 	status := Status{SubfileAttributes: s.attributes, State: s.state, Error: s.lastError, Events: s.events() & publicEvents, Census: s.census}
+	s.noticed.events &= status.Events | ^OutputEvent // whoever sees no room must hear of its return
 	if d := s.dialog; d != nil {
 		terms := d.Config().Agreement
 		status.Peer, status.End = s.peer, d.endError()
@@ -407,6 +411,9 @@ func (s *Subport) setState(state api.FileState) {
 		s.state, s.changed = state, true
 		f.changed.add(s)
 	}
+	if s.noticed.notify != nil {
+		s.notice()
+	}
 	if len(s.waiters) > 0 {
 		s.waiters.wake(s.events())
 	}
@@ -422,7 +429,7 @@ func (s *Subport) acquire() {
 		f.address = l.allocatePort()
 	}
 	l.sequence++
-	s.serial, s.peer = l.sequence, Peer{}
+	s.serial, s.peer, s.noticed.messages = l.sequence, Peer{}, 0
 	l.inUse[s] = struct{}{}
 	l.count(f.owner, +1)
 }
@@ -438,6 +445,7 @@ func (s *Subport) finish(err error) {
 	if s.origin != nil {
 		s.origin.closed(s)
 	}
+	s.byteStream = false
 	s.conclude(err)
 	s.setState(api.FileState_FILE_STATE_CLOSED)
 }

@@ -23,6 +23,7 @@ type closure struct {
 	// peerClosing is set when a CLOSE REQUEST is next in sequence.
 	peerClosing bool
 	standoffAt  time.Duration
+	byteStream  bool
 	undelivered bool
 	parted      bool // the last frames have been given out
 }
@@ -39,7 +40,17 @@ func (m *Machine) Undelivered() bool { return m.undelivered }
 // DataLost reports whether a message written here may never be read. A subport
 // that aborts does not say how much it had read.
 func (m *Machine) DataLost() bool {
-	return m.undelivered || m.outcome == PeerAborted && m.counts.MessagesSent > 0
+	return m.undelivered || m.outcome == PeerAborted && (m.counts.BytesSent > 0 || m.counts.MessagesSent > 0 && !m.byteStream)
+}
+
+// SetByteStream says that an empty message only marks the end of the text. Like a
+// close, it may then go unread or undelivered without anything being lost.
+func (m *Machine) SetByteStream() { m.byteStream = true }
+
+// Lose takes a message that its writer believes written, and that cannot be sent.
+func (m *Machine) Lose(message *buffer.Buffer) {
+	m.undelivered = m.undelivered || message.Len() > 0 || !m.byteStream
+	message.Release()
 }
 
 // Close discards the input, and ends the dialog once the output is acknowledged.
@@ -47,8 +58,7 @@ func (m *Machine) Close(now time.Duration) {
 	if m.closing {
 		return
 	}
-	m.closing, m.discarded, m.refused = true, m.input.Len() > 0, false
-	m.DropInput()
+	m.closing, m.discarded, m.refused = true, m.DropInput(), false
 	m.dropIncomplete()
 	if m.outcome == Running && !m.discarded {
 		m.uncut.Push(unit{kind: wire.SubportCloseRequest})
@@ -63,7 +73,7 @@ func (m *Machine) End(outcome Outcome) {
 	if m.outcome != Running {
 		return
 	}
-	m.outcome, m.undelivered = outcome, m.outputMessages > 0
+	m.outcome = outcome
 	m.dropOutput()
 	m.dropIncomplete()
 }

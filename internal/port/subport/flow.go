@@ -113,18 +113,19 @@ func (m *Machine) receiveStatus(f *wire.SubportFrame) {
 
 // updateReadiness applies the limits on input, with the resume factor's hysteresis.
 func (m *Machine) updateReadiness() {
-	census, bytes := int64(m.input.Len()), int64(m.inputBytes)
+	census, bytes := int64(m.Census()), int64(m.inputBytes)
 	maxCensus, maxBytes := int64(m.config.MaxCensus), int64(m.config.Budget.share()/2)
 	var ready bool
 	switch factor := int64(m.config.ResumeReady); {
 	case m.closing:
 		ready = !m.refused
 	case m.ready:
-		ready = !m.refused && (census == 0 || census < maxCensus && bytes < maxBytes)
-	case census == 0:
+		ready = !m.refused && census < maxCensus && (bytes == 0 || bytes < maxBytes)
+	case 100*census >= factor*maxCensus:
+	case bytes == 0:
 		ready = m.wanted || !m.config.Budget.spent()
 	default:
-		ready = 100*census < factor*maxCensus && 100*bytes < factor*maxBytes
+		ready = 100*bytes < factor*maxBytes
 	}
 	if ready == m.ready {
 		return

@@ -93,6 +93,9 @@ func (m *Machine) Config() *Config { return &m.config }
 // Counts returns the dialog's usage so far.
 func (m *Machine) Counts() Counts { return m.counts }
 
+// MessagesReceived returns that one of the Counts.
+func (m *Machine) MessagesReceived() uint64 { return m.counts.MessagesReceived }
+
 // Receive takes a frame from the other subport. The frame's text is within b,
 // which the machine now owns.
 func (m *Machine) Receive(now time.Duration, f *wire.SubportFrame, b *buffer.Buffer) {

@@ -34,10 +34,32 @@ type receiver struct {
 	inputBytes holding
 	// wanted is set while a reader waits for the next message.
 	wanted bool
+
+	// lent counts the messages that were handed over but are still unread, and
+	// lentText those of them up to the last that is not empty.
+	lent, lentText int
 }
 
-// Census returns the number of unread messages.
-func (m *Machine) Census() int { return m.input.Len() }
+// Census returns the number of unread messages, lent ones included.
+func (m *Machine) Census() int { return m.input.Len() + m.lent }
+
+// Queued returns the number of messages that Read or Lend can give.
+func (m *Machine) Queued() int { return m.input.Len() }
+
+// Lend is Read, up to the message that reaches maxBytes, but the messages count
+// as unread until Settle.
+func (m *Machine) Lend(into []*buffer.Buffer, maxBytes int) (n int) {
+	for bytes := 0; n < len(into) && (n == 0 || bytes < maxBytes) && m.Read(into[n:n+1]) > 0; n++ {
+		bytes += into[n].Len()
+		if m.lent++; into[n].Len() > 0 {
+			m.lentText = m.lent
+		}
+	}
+	return n
+}
+
+// Settle notes that the oldest n lent messages have been read.
+func (m *Machine) Settle(n int) { m.lent, m.lentText = max(0, m.lent-n), max(0, m.lentText-n) }
 
 // Read moves unread messages into the slice, and returns how many.
 func (m *Machine) Read(into []*buffer.Buffer) int {
@@ -56,7 +78,7 @@ func (m *Machine) Want() { m.wanted = m.input.Len() == 0 }
 // Starved reports whether the subport holds nothing, yet takes no input until
 // Want is called.
 func (m *Machine) Starved() bool {
-	return !m.ready && m.input.Len() == 0 && m.outcome == Running && !m.closing
+	return !m.ready && !m.wanted && m.input.Len() == 0 && m.outcome == Running && !m.closing
 }
 
 // SetMaxCensus changes the limit on unread messages.
@@ -167,14 +189,16 @@ func (m *Machine) accept(a arrival) bool {
 func (m *Machine) admits(a arrival) bool {
 	switch {
 	case m.closing:
-		return false
+		return m.byteStream && a.last && a.text.Len() == 0
 	case m.assembly != nil:
 		return true
+	case m.Census() >= m.config.MaxCensus+int(m.window):
+		return false
 	case m.input.Len() == 0:
 		short := a.last && !m.expand && a.text.Len() <= shortMessage
 		return short || m.wanted || !m.config.Budget.spent()
 	}
-	return m.input.Len() < m.config.MaxCensus+int(m.window) && int(m.inputBytes) < m.config.Budget.share()
+	return int(m.inputBytes) < m.config.Budget.share()
 }
 
 // assemble adds a segment to its message. It reports false if the message breaks
@@ -223,6 +247,10 @@ func (m *Machine) assemble(a arrival) bool {
 }
 
 func (m *Machine) forward(message *buffer.Buffer) {
+	if m.closing {
+		message.Release() // only the end mark of a byte stream gets this far
+		return
+	}
 	m.input.Push(message)
 	m.inputBytes.add(m.config.Budget, message)
 	m.wanted = false
@@ -240,10 +268,14 @@ func (m *Machine) dropIncomplete() {
 	}
 }
 
-// DropInput frees the unread messages.
-func (m *Machine) DropInput() {
+// DropInput frees the unread messages, and reports whether any of them mattered.
+func (m *Machine) DropInput() (mattered bool) {
+	mattered = m.lentText > 0 || m.Census() > 0 && !m.byteStream
+	m.lent, m.lentText = 0, 0
 	var one [1]*buffer.Buffer
 	for m.Read(one[:]) > 0 {
+		mattered = mattered || one[0].Len() > 0
 		one[0].Release()
 	}
+	return mattered
 }

@@ -47,11 +47,13 @@ type sender struct {
 
 // Room reports whether a writer may queue another message.
 func (m *Machine) Room() bool {
-	if m.outputMessages == 0 {
-		return true
-	}
+	return m.outputMessages == 0 || m.outputMessages < MaxOutputMessages && m.Credit() > 0
+}
+
+// Credit returns the bytes of buffers that the output may yet take.
+func (m *Machine) Credit() int {
 	limit := min(m.config.Budget.share(), max(leastOutputLimit, 3*int(m.window)*m.path.SegmentSize))
-	return m.outputMessages < MaxOutputMessages && int(m.outputBytes) < limit
+	return max(0, limit-int(m.outputBytes))
 }
 
 // Unacknowledged returns the number of messages that the other end has yet to
@@ -187,7 +189,7 @@ func (m *Machine) acknowledge(now time.Duration, sequence int64) {
 	var newest segment
 	for range count {
 		if newest = m.flight.Pop(); newest.last() {
-			m.releaseOutput(newest.message)
+			m.takeOutput(newest.message).Release()
 		}
 	}
 	m.timeRoundTrip(now, sequence, &newest)
@@ -199,21 +201,21 @@ func (m *Machine) acknowledge(now time.Duration, sequence int64) {
 	}
 }
 
-func (m *Machine) releaseOutput(message *buffer.Buffer) {
+func (m *Machine) takeOutput(message *buffer.Buffer) *buffer.Buffer {
 	m.outputMessages--
 	m.outputBytes.remove(m.config.Budget, message)
-	message.Release()
+	return message
 }
 
 func (m *Machine) dropOutput() {
 	for m.flight.Len() > 0 {
 		if s := m.flight.Pop(); s.last() {
-			m.releaseOutput(s.message)
+			m.Lose(m.takeOutput(s.message))
 		}
 	}
 	for m.uncut.Len() > 0 {
 		if u := m.uncut.Pop(); u.message != nil {
-			m.releaseOutput(u.message)
+			m.Lose(m.takeOutput(u.message))
 		}
 	}
 	m.flight, m.uncut = fifo.Queue[segment]{}, fifo.Queue[unit]{}

@@ -1,0 +1,135 @@
+package port
+
+import (
+	"context"
+
+	"github.com/openbna/bna/internal/buffer"
+)
+
+// These calls serve a proxy: a part of the daemon that moves messages to and from
+// a program in another process, ahead of that program's own reads and writes, and
+// with no goroutine for each subport. The attributes still describe what the
+// program has done.
+
+// noticed is what a subport has already told its proxy.
+type noticed struct {
+	notify   func(Events)
+	events   Events
+	messages uint64
+}
+
+// Notify has f called with each event as it happens: InputEvent when a message is
+// queued, OutputEvent when room returns, and EndEvent when the dialog ends or its
+// close begins. The level is locked during the call, so f must not block or call
+// it. A nil f ends this.
+func (s *Subport) Notify(f func(Events)) {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	s.noticed.notify = nil
+	s.notice()
+	s.noticed.notify = f
+}
+
+func (s *Subport) notice() {
+	now := s.events() & (OutputEvent | EndEvent)
+	var arrived Events
+	if d := s.dialog; d != nil {
+		if d.Closing() {
+			now |= EndEvent
+		}
+		if messages := d.MessagesReceived(); messages != s.noticed.messages {
+			s.noticed.messages, arrived = messages, InputEvent
+		}
+	}
+	happened := now&^s.noticed.events | arrived
+	s.noticed.events = now
+	if happened != 0 && s.noticed.notify != nil {
+		s.noticed.notify(happened)
+	}
+}
+
+// Lend is TryRead, up to the message that reaches maxBytes, but the messages count
+// as unread until Settle. After the last, it returns the dialog's end at once.
+// Read and Lend are not to be mixed.
+func (s *Subport) Lend(into []*buffer.Buffer, maxBytes int) (int, error) {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	if err := s.checkRead(); err != nil {
+		return 0, err
+	}
+	s.file.level.touch(s.dialog)
+	return s.dialog.Lend(into, maxBytes), nil
+}
+
+// Settle notes that the program has read n of the lent messages.
+func (s *Subport) Settle(n int) {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	if s.dialog != nil && n > 0 {
+		s.dialog.Settle(n)
+		s.succeed()
+	}
+}
+
+// Credit returns the bytes of buffers that the output has room for, which shrinks
+// when the node's memory is short. It may be 0 while OutputEvent admits one
+// message more.
+func (s *Subport) Credit() int {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	if s.events()&OutputEvent == 0 {
+		s.noticed.events &^= OutputEvent
+		return 0
+	}
+	return s.dialog.Credit()
+}
+
+// Force is TryWrite with no limit on the queue, which the proxy must bound by
+// Credit. It takes every message. The program believes them written, so after an
+// error the close reports that data was lost.
+func (s *Subport) Force(messages []*buffer.Buffer) (err error) {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	for _, message := range messages {
+		if err == nil {
+			err = s.checkWrite(message.Len())
+		}
+		switch {
+		case err == nil:
+			s.put(message)
+		case s.dialog != nil:
+			s.dialog.Lose(message)
+		default:
+			message.Release()
+		}
+	}
+	return err
+}
+
+// SetByteStream says that, until the subport is CLOSED, an empty message only marks the
+// end of the text. An unread one then does not turn a close into an abort, and
+// an undelivered one is not lost data.
+func (s *Subport) SetByteStream() {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	if s.byteStream = true; s.dialog != nil {
+		s.dialog.SetByteStream()
+	}
+}
+
+// Select is Read, or without wait TryRead, but takes no message: it returns the
+// next subfile in turn that has unread input.
+func (f *File) Select(ctx context.Context, wait bool) (index int, err error) {
+	f.level.lock()
+	defer f.level.unlock()
+	if wait {
+		if _, err := f.wait(ctx, InputEvent|haltedEvent); err != nil {
+			return 0, err
+		}
+	}
+	s, err := f.nextReadable()
+	if err != nil {
+		return 0, err
+	}
+	return s.index, nil
+}
