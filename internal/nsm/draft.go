@@ -30,6 +30,8 @@ type draft struct {
 	// to tell the operator, if anything.
 	inFile  bool
 	message string
+	// warnings are about the commands, where config.Warnings is about their result.
+	warnings []string
 }
 
 // address returns a node's address. Only ADD HOST counts: a name that another

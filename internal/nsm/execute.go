@@ -83,7 +83,7 @@ func Check(path string) (warnings []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	warnings = d.config.Warnings()
+	warnings = append(d.warnings, d.config.Warnings()...)
 	if d.phase == api.Phase_PHASE_CONFIGURING {
 		warnings = append(warnings, "there is no ENDINIT, so the node will wait for an operator to enter it")
 	}
@@ -191,7 +191,7 @@ func (n *Node) change(ctx context.Context, pl *plan) (*api.Done, error) {
 	if !changes {
 		return nil, nil
 	}
-	summary := &api.Done{Message: d.summary(before.phase, pl), Warnings: d.newWarnings(before)}
+	summary := &api.Done{Message: d.summary(before.phase, pl), Warnings: append(d.warnings, d.newWarnings(before)...)}
 	for _, warning := range summary.Warnings {
 		n.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_WARNING, Text: warning})
 	}

@@ -3,9 +3,9 @@ package nsm
 import (
 	"context"
 	"fmt"
+	"maps"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -24,9 +24,13 @@ const agentCloseTimeout = 10 * time.Second
 // programs serves program agents on the ports that PROGRAM names.
 type programs struct {
 	node    *Node
-	agents  atomic.Int64
 	running sync.WaitGroup
 	open    map[string]*programPort // under the gate
+
+	mu sync.Mutex
+	// places holds each agent's context. An agent whose port has been withdrawn has
+	// no place, although it may not have ended yet.
+	places map[*programAgent]context.Context
 }
 
 type programPort struct {
@@ -38,7 +42,7 @@ type programPort struct {
 }
 
 func (p *programs) start(n *Node) error {
-	p.node, p.open = n, map[string]*programPort{}
+	p.node, p.open, p.places = n, map[string]*programPort{}, map[*programAgent]context.Context{}
 	return nil
 }
 
@@ -99,19 +103,35 @@ func (p *programs) listen(open *programPort) (err error) {
 			}
 			a := &programAgent{node: p.node, port: open, subport: subport}
 			limit := p.node.Config().MaxProgramAgents
-			if p.agents.Add(1) > int64(limit) {
-				p.agents.Add(-1)
+			if !p.admit(ctx, a, limit) {
 				a.turnAway(ctx, limit)
 				continue
 			}
 			p.running.Go(func() {
 				a.serve(ctx)
-				p.agents.Add(-1)
+				p.dismiss(a)
 				a.close(ctx)
 			})
 		}
 	})
 	return nil
+}
+
+func (p *programs) admit(ctx context.Context, a *programAgent, limit int) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	maps.DeleteFunc(p.places, func(_ *programAgent, ctx context.Context) bool { return ctx.Err() != nil })
+	if len(p.places) >= limit {
+		return false
+	}
+	p.places[a] = ctx
+	return true
+}
+
+func (p *programs) dismiss(a *programAgent) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	delete(p.places, a)
 }
 
 // programAgent is one program's dialog. Each message from it is a command. Each

@@ -8,6 +8,7 @@ import (
 
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/oim"
+	"github.com/openbna/bna/internal/wire"
 )
 
 // stationCommands keep the profiles, the station list and the ensembles.
@@ -171,7 +172,28 @@ func connectionCommands() []command {
 	}}
 }
 
+// guessNeighbor reads a host that is not listed as the one node that is listed
+// without a host. The manual's fourth init file names a neighbor so.
+func (d *draft) guessNeighbor(name oim.NodeName) oim.NodeName {
+	if _, err := d.address(name); err == nil || wire.FoldName(name.Host) == wire.FoldName(d.config.HostName) {
+		return name
+	}
+	var nameless []wire.NodeAddress
+	for node := range d.config.Nodes {
+		if _, named := d.config.Hosts[node]; !named {
+			nameless = append(nameless, node)
+		}
+	}
+	if len(nameless) != 1 {
+		return name
+	}
+	d.warnings = append(slices.Clip(d.warnings), fmt.Sprintf(
+		"no host is listed as %s, so ADD CONNECTION takes it for #%d, the only node listed without a host; write WITH #%[2]d to say so", name, nameless[0]))
+	return oim.NodeName{Address: nameless[0]}
+}
+
 func (d *draft) addConnection(name connectionName, settings oim.Settings) error {
+	name.neighbor = d.guessNeighbor(name.neighbor)
 	neighbor, err := d.otherAddress(name.neighbor)
 	if err != nil {
 		return err

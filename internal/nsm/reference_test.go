@@ -1,0 +1,115 @@
+package nsm
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/config"
+)
+
+var update = flag.Bool("update", false, "rewrite docs/commands.md")
+
+const referenceHead = `# Command reference
+
+Generated from the command table by ` + "`go test ./internal/nsm -run Reference -update`" + `. ` + "`HELP`" + ` shows the same text.
+[Operations](operations.md) describes the language, the classes and the phases.
+
+Brackets mark what is optional, and a bar separates choices. A command that sets something shows the setting
+when it is given alone; that form needs only the INQUIRY class, and works in any phase.
+`
+
+func TestTheReferenceIsCurrent(t *testing.T) {
+	const path = "../../docs/commands.md"
+	want := reference(t)
+	if *update {
+		if err := os.WriteFile(path, []byte(want), 0o644); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got, err := os.ReadFile(path); err != nil || string(got) != want {
+		t.Errorf("%s is out of date (%v); run go test ./internal/nsm -run Reference -update", path, err)
+	}
+}
+
+func reference(t *testing.T) string {
+	var out, attributes strings.Builder
+	out.WriteString(referenceHead)
+	all, _ := newTable().help("")
+	class, described := "", map[string]bool{}
+	for _, summary := range all.Commands {
+		one, err := newTable().help(summary.Name)
+		if err != nil || len(one.Commands) != 1 || one.Commands[0].Name != summary.Name {
+			t.Fatalf("HELP %s: %v, %v", summary.Name, one, err)
+		}
+		c := one.Commands[0]
+		if c.Help == "" || len(c.Phases) == 0 {
+			t.Errorf("%s lacks help or phases", c.Name)
+		}
+		if c.Class != class {
+			class = c.Class
+			fmt.Fprintf(&out, "\n## Class %s\n\n| Command | Phases | What it does |\n| --- | --- | --- |\n", class)
+		}
+		help := c.Help
+		if len(c.Aliases) > 0 {
+			help += " Also `" + strings.Join(c.Aliases, "`, `") + "`."
+		}
+		if len(c.Attributes) > 0 {
+			owner := strings.TrimPrefix(strings.TrimPrefix(strings.Replace(c.Name, "PROFILE", "STATION", 1), "ADD "), "MODIFY ")
+			help += fmt.Sprintf(" [Attributes](#%s).", strings.ToLower(strings.ReplaceAll(owner, " ", "-")))
+			if !described[owner] && !strings.HasSuffix(c.Name, "PROFILE") {
+				described[owner] = true
+				fmt.Fprintf(&attributes, "\n### %s\n\n%s", owner, attributeTable(t, c))
+			}
+		}
+		out.WriteString(markdownRow("`"+c.Usage+"`", phasesInWords(c.Phases), help))
+	}
+	out.WriteString("\n## Attributes\n" + attributes.String())
+
+	out.WriteString("\n## Kinds of report\n\n| Kind | Logged from | Consoles show it by default | Visible to |\n| --- | --- | --- | --- |\n")
+	for _, kind := range reportKinds() {
+		shown := "yes"
+		if slices.Contains(config.New("").Muted, kindName(kind)) {
+			shown = "no"
+		}
+		out.WriteString(markdownRow(kindName(kind), string(loggedFrom(kind)), shown, string(audienceOf(kind))))
+	}
+	return out.String()
+}
+
+func attributeTable(t *testing.T, c *api.CommandHelp) string {
+	text := "| Attribute | Value | Meaning |\n| --- | --- | --- |\n"
+	for _, a := range c.Attributes {
+		if a.Help == "" {
+			t.Errorf("%s of %s lacks help", a.Name, c.Name)
+		}
+		values := a.Values
+		if a.Default != "" {
+			values += "; by default " + a.Default
+		}
+		text += markdownRow(strings.Join(append([]string{a.Name}, a.Aliases...), ", "), values, a.Help)
+	}
+	return text
+}
+
+func phasesInWords(list []api.Phase) string {
+	var set phases
+	for _, phase := range list {
+		set |= 1 << phase
+	}
+	if set == anyPhase {
+		return "any"
+	}
+	return strings.ToLower(set.String())
+}
+
+func markdownRow(cells ...string) string {
+	for i := range cells {
+		cells[i] = strings.ReplaceAll(cells[i], "|", `\|`)
+	}
+	return "| " + strings.Join(cells, " | ") + " |\n"
+}
