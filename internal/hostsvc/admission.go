@@ -1,0 +1,115 @@
+package hostsvc
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/api/hostpb"
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/hostsvc/fault"
+	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/wire"
+)
+
+func checkUsercode(usercode string) error {
+	if err := config.CheckUsercode(usercode); err != nil {
+		return fault.New(fault.Denied, "%v", err)
+	}
+	return nil
+}
+
+// checkInitiator decides whether this host vouches for a user.
+func (m *Manager) checkInitiator(id caller.Identity) error {
+	switch {
+	case id.Host != "":
+		return fault.New(fault.Denied, "a user of host %s cannot reach a third host through this one", id.Host)
+	case !m.Config().ClassesOf(id).Has(config.Ports):
+		return fault.New(fault.Denied, "%s is not authorized for the class PORTS, which host services need", id.Usercode)
+	}
+	return checkUsercode(id.Usercode)
+}
+
+// Admit decides whether the caller may use a service, and reports a refusal.
+// With a logOn, here or from Open, the caller becomes that user if the password
+// is right. Only the goroutine of Serve may call it.
+func (c *Conversation) Admit(service config.Service, logOn *hostpb.LogOn) error {
+	m, id := c.manager, c.vouched
+	if logOn = cmp.Or(logOn, c.logOn); logOn != nil {
+		var err error
+		if id, err = c.checkPassword(logOn); err != nil {
+			return m.Refuse(c, err)
+		}
+	}
+	user, err := Allowed(m.Config(), id, service)
+	if err != nil {
+		return m.Refuse(c, err)
+	}
+	c.caller, c.user = id, user
+	return nil
+}
+
+// Allowed returns the entry that allows a user a service.
+func Allowed(cfg *config.Node, id caller.Identity, service config.Service) (config.User, error) {
+	user, listed := cfg.UserOf(id)
+	switch {
+	case id.Privileged || slices.Contains(user.Allow, service):
+		return user, nil
+	case !listed:
+		return user, fault.New(fault.Denied, "host %s does not list the user %s; its operator can ADD USER %[2]s ALLOW=%s",
+			cfg.HostName, config.AgentOf(id), service)
+	default:
+		return user, fault.New(fault.Denied, "host %s does not allow the user %s the service %s", cfg.HostName, config.AgentOf(id), service)
+	}
+}
+
+func (c *Conversation) checkPassword(logOn *hostpb.LogOn) (caller.Identity, error) {
+	m, id := c.manager, caller.Identity{Usercode: strings.ToUpper(logOn.GetUsercode())}
+	if err := checkUsercode(logOn.GetUsercode()); err != nil {
+		return id, err
+	}
+	user, _ := m.Config().UserOf(id)
+	right, err := m.logOns.try(c.Context(), m.life, wire.FoldName(c.host), user.PasswordHash, logOn.GetPassword())
+	if err != nil {
+		return id, err
+	}
+	if !right {
+		m.counters[c.protocol].failedLogOns.Add(1)
+		return id, fault.New(fault.Denied, "the log-on as %s failed: host %s has no such usercode with that password", id.Usercode, m.HostName())
+	}
+	m.Announce(c, "logged on as "+id.Usercode)
+	return id, nil
+}
+
+// reported is a refusal that has been reported and counted.
+type reported struct{ error }
+
+func (r reported) Unwrap() error { return r.error }
+
+// Refuse reports and counts a refusal, once, and returns it.
+func (m *Manager) Refuse(c *Conversation, err error) error {
+	if errors.As(err, new(reported)) {
+		return err
+	}
+	if fault.Code(err) == fault.Limit {
+		m.counters[c.protocol].limited.Add(1)
+	} else {
+		m.counters[c.protocol].denied.Add(1)
+	}
+	m.tell(api.ReportKind_REPORT_KIND_ACCESS_REFUSED, c, "was refused: "+fault.Encode(err).GetText())
+	return reported{err}
+}
+
+// Announce reports what a conversation's user did.
+func (m *Manager) Announce(c *Conversation, deed string) {
+	m.tell(api.ReportKind_REPORT_KIND_SERVICE, c, deed)
+}
+
+func (m *Manager) tell(kind api.ReportKind, c *Conversation, text string) {
+	m.report(&api.Report{Kind: kind, Host: c.host,
+		Text: report.Printable(fmt.Sprintf("%s: %s/%s %s", c.protocol, c.host, c.vouched.Usercode, text))})
+}

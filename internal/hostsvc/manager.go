@@ -1,0 +1,299 @@
+// Package hostsvc is what the protocols of host services have in common, as
+// section 4 of the BNA manual describes them: their ports, the start and end of
+// their dialogs, and the admission of users. It is built on ports alone. Each
+// protocol has a package below this one.
+//
+// A protocol sees only Conversations. The initiating host sends Begin, the
+// cooperating host admits the user and sends Accept, the protocol's own
+// messages follow, and End closes. Where the manual allows one dialog between a
+// pair of hosts, all their conversations travel on it, each with its own credit.
+package hostsvc
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/openbna/bna/api/hostpb"
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/hostsvc/fault"
+	"github.com/openbna/bna/internal/password"
+	"github.com/openbna/bna/internal/port"
+	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/wire"
+)
+
+const (
+	// patience bounds the wait for the other host to start or finish a
+	// conversation. It allows for a slow line.
+	patience = 5 * time.Minute
+
+	segmentHeaders = 20 // router, port and subport
+	// maxSegments keeps a message short on a network of small segments, whose
+	// lines are slow.
+	maxSegments = 16
+)
+
+// Service is the cooperating side of a protocol.
+type Service struct {
+	// Allow is what the user must be allowed before Serve is called. If it is
+	// empty, Serve needs no user, or calls Admit itself.
+	Allow config.Service
+	// Limit bounds the conversations served at once, and PerUser, unless it is
+	// zero, those of one user. Noun is what a refusal calls them.
+	Limit, PerUser int
+	Noun           string
+	// Serve conducts one conversation. The initiator receives its error.
+	Serve func(*Conversation) error
+}
+
+// Manager is one host's host services.
+type Manager struct {
+	ports    *port.Level
+	report   report.Sink
+	config   atomic.Pointer[config.Node]
+	life     context.Context
+	stop     context.CancelCauseFunc
+	workers  sync.WaitGroup
+	counters [protocolCount]counters
+	logOns   *throttle
+	draining atomic.Bool
+
+	mu       sync.Mutex
+	services [protocolCount]Service
+	seats    [protocolCount]map[config.Agent]int
+	pairs    map[pairKey]*pair
+}
+
+// New returns a Manager that answers the six protocols' ports. Until Handle
+// gives a protocol its Service, the answer is that it is not supported.
+func New(ports *port.Level, cfg *config.Node, sink report.Sink) (*Manager, error) {
+	m := &Manager{ports: ports, report: sink, logOns: newThrottle(), pairs: map[pairKey]*pair{}}
+	m.life, m.stop = context.WithCancelCause(context.Background())
+	m.config.Store(cfg)
+	for p := range protocolCount {
+		m.seats[p] = map[config.Agent]int{}
+		if err := ports.HandleService(p.describe().title, func(_ context.Context, s *port.Subport) { m.answer(p, s) }); err != nil {
+			return nil, err
+		}
+	}
+	return m, nil
+}
+
+// Handle sets the cooperating side of a protocol.
+func (m *Manager) Handle(p Protocol, s Service) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.services[p] = s
+}
+
+// Configure replaces the configuration.
+func (m *Manager) Configure(cfg *config.Node) { m.config.Store(cfg) }
+
+// Config returns the configuration.
+func (m *Manager) Config() *config.Node { return m.config.Load() }
+
+// HostName returns this host's name.
+func (m *Manager) HostName() string { return m.Config().HostName }
+
+// Drain says whether the node is leaving the network. It waits for every dialog,
+// so the shared ones then close as soon as they are unused.
+func (m *Manager) Drain(draining bool) {
+	m.draining.Store(draining)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, p := range m.pairs {
+		if p.dialog != nil {
+			p.dialog.awaitIdle()
+		}
+	}
+}
+
+// Close aborts every conversation, and waits for the services to return.
+func (m *Manager) Close() {
+	m.mu.Lock()
+	m.stop(fault.New(fault.Unreachable, "host %s is stopping", m.HostName()))
+	m.mu.Unlock()
+	m.workers.Wait()
+}
+
+// enter counts a worker, who must call workers.Done, unless the Manager is closed.
+func (m *Manager) enter() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.life.Err() != nil {
+		return false
+	}
+	m.workers.Add(1)
+	return true
+}
+
+// Open begins a conversation with a host, which may be this one, for a user of
+// this one. With a logOn the user is admitted by that instead. When ctx ends,
+// the conversation is aborted.
+func (m *Manager) Open(ctx context.Context, p Protocol, host string, id caller.Identity, logOn *hostpb.LogOn) (*Conversation, error) {
+	if host == "" {
+		host = m.HostName()
+	}
+	if err := wire.CheckName(host); err != nil || host == port.AnyHost {
+		return nil, fault.New(fault.Invalid, "%q is not a host name", host)
+	}
+	if len(logOn.GetUsercode())+len(logOn.GetPassword()) > 2*password.MaxLength {
+		return nil, fault.New(fault.Invalid, "a password has at most %d bytes", password.MaxLength)
+	}
+	if p != StatusChange {
+		if err := m.checkInitiator(id); err != nil {
+			return nil, err
+		}
+	}
+	local := wire.FoldName(host) == wire.FoldName(m.HostName())
+	var l link
+	var err error
+	if p.describe().shared && !local {
+		l, err = m.openChannel(ctx, p, host)
+	} else {
+		l, err = m.dial(ctx, p, host)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c := m.newConversation(ctx, p, l, strings.ToUpper(host))
+	err = c.begin(&hostpb.Begin{
+		Version: version, OldestVersion: oldestVersion,
+		Usercode: id.Usercode, LogOn: logOn, Privileged: local && id.Privileged,
+	})
+	if err != nil {
+		c.Abort()
+		return nil, err
+	}
+	m.counters[p].begun.Add(1)
+	return c, nil
+}
+
+func (c *Conversation) begin(begin *hostpb.Begin) error {
+	if err := c.Send(begin); err != nil {
+		return err
+	}
+	var accept hostpb.Accept
+	if err := c.Receive(&accept); errors.Is(err, io.EOF) {
+		return fault.New(fault.Unreachable, "host %s ended the dialog without an answer", c.host)
+	} else if err != nil {
+		return err
+	}
+	accept.MessageSize = min(max(accept.GetMessageSize(), wire.MinSegmentSize), MaxMessage)
+	c.accepted = &accept
+	_, err := c.manager.agreeVersion(c.protocol, accept.GetVersion(), accept.GetVersion())
+	return err
+}
+
+// answer is called by the port level for each offer that has the usercode BADBAD.
+func (m *Manager) answer(p Protocol, subport *port.Subport) {
+	if !m.enter() {
+		return
+	}
+	defer m.workers.Done()
+	peer := subport.Peer()
+	l := &subportLink{subport: subport, host: peer.Host}
+	if p.describe().shared && !peer.Local {
+		m.answerShared(p, l)
+	} else {
+		m.serve(p, l, peer.Host, peer.Local)
+	}
+}
+
+// serve is the cooperating side of a conversation, from Begin to End.
+func (m *Manager) serve(p Protocol, l link, host string, local bool) {
+	c := m.newConversation(m.life, p, l, host)
+	defer c.Abort()
+	timer := time.AfterFunc(patience, c.Abort)
+	defer timer.Stop()
+	var begin hostpb.Begin
+	err := c.Receive(&begin)
+	if err == nil {
+		timer.Stop()
+		err = m.conduct(c, &begin, local)
+	}
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	if code := fault.Code(err); code == fault.Denied || code == fault.Limit || code == fault.Unsupported {
+		err = m.Refuse(c, err)
+	}
+	if c.sendEnd(err) == nil {
+		timer.Reset(patience)
+		l.linger(c.life)
+		_ = c.Close() // nobody is left to tell
+	}
+}
+
+func (m *Manager) conduct(c *Conversation, begin *hostpb.Begin, local bool) error {
+	c.vouched = caller.Identity{Usercode: strings.ToUpper(begin.GetUsercode()), Host: c.host}
+	if local {
+		c.vouched.Host, c.vouched.Privileged = "", begin.GetPrivileged()
+	}
+	if c.protocol != StatusChange {
+		if err := checkUsercode(begin.GetUsercode()); err != nil {
+			c.vouched.Usercode = "?"
+			return err
+		}
+	}
+	c.caller, c.logOn = c.vouched, begin.GetLogOn()
+
+	m.mu.Lock()
+	service := m.services[c.protocol]
+	m.mu.Unlock()
+	if service.Serve == nil {
+		return fault.New(fault.Unsupported, "host %s does not support the %s protocol", m.HostName(), c.protocol)
+	}
+	agreed, err := m.agreeVersion(c.protocol, begin.GetOldestVersion(), begin.GetVersion())
+	if err != nil {
+		return err
+	}
+	if service.Allow != "" {
+		if err := c.Admit(service.Allow, nil); err != nil {
+			return err
+		}
+	}
+	leave, err := m.takeSeat(c.protocol, service, config.AgentOf(c.caller))
+	if err != nil {
+		return err
+	}
+	defer leave()
+
+	text := m.Config().SegmentSize - segmentHeaders
+	size := min(text*min(max(MaxMessage/text, 1), maxSegments), MaxMessage)
+	c.accepted = &hostpb.Accept{Version: agreed, MessageSize: uint32(size)}
+	if err := c.Send(c.accepted); err != nil {
+		return err
+	}
+	return service.Serve(c)
+}
+
+// takeSeat counts a conversation against its service's limits.
+func (m *Manager) takeSeat(p Protocol, service Service, user config.Agent) (leave func(), err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	seats, counters := m.seats[p], &m.counters[p]
+	switch {
+	case counters.active.Load() >= int64(service.Limit):
+		return nil, fault.New(fault.Limit, "host %s is at its limit of %d %s", m.HostName(), service.Limit, service.Noun)
+	case service.PerUser > 0 && seats[user] >= service.PerUser:
+		return nil, fault.New(fault.Limit, "%s is at the limit of %d %s for one user of host %s", user, service.PerUser, service.Noun, m.HostName())
+	}
+	seats[user]++
+	counters.active.Add(1)
+	counters.served.Add(1)
+	return func() {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		counters.active.Add(-1)
+		if seats[user]--; seats[user] == 0 {
+			delete(seats, user)
+		}
+	}, nil
+}
