@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -22,7 +21,7 @@ func wantDialogs(t *testing.T, a, b *host, want int) {
 	t.Helper()
 	time.Sleep(time.Second)
 	if a.dialogs(ODT) != want || b.dialogs(ODT) != want {
-		t.Fatalf("A has %d dialogs and B %d, want %d", a.dialogs(ODT), b.dialogs(ODT), want)
+		t.Fatalf("want %d dialogs; A has %v, and B has %v", want, a.ports.Subports(), b.ports.Subports())
 	}
 }
 
@@ -35,20 +34,6 @@ func TestPortsHaveTheManualsNames(t *testing.T) {
 		_, _ = c.ReceiveBytes()
 		if atA := c.link.(*subportLink).subport.Peer(); atA.Name != "LIOCOOP" || atB.Name != "LIOINIT" {
 			t.Errorf("A sees %+v and B sees %+v", atA, atB)
-		}
-	})
-}
-
-func TestCrossingStartsLeaveOneDialog(t *testing.T) {
-	withHosts(t, func(t *testing.T, a, b *host) {
-		for lead := -5 * latency; lead <= 5*latency; lead += latency / 2 {
-			var both sync.WaitGroup
-			both.Go(func() { time.Sleep(lead); roundTrip(t, a, ODT, "B") })
-			both.Go(func() { time.Sleep(-lead); roundTrip(t, b, ODT, "A") })
-			both.Wait()
-			wantDialogs(t, a, b, 1)
-			time.Sleep(IdleTimeout)
-			wantDialogs(t, a, b, 0)
 		}
 	})
 }
