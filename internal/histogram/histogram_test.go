@@ -1,0 +1,22 @@
+package histogram
+
+import (
+	"testing"
+	"time"
+)
+
+func TestBucketsAreCumulativeAndIncludeTheirBound(t *testing.T) {
+	var h Durations
+	for _, d := range []time.Duration{time.Millisecond, 3 * time.Millisecond, time.Second, 2 * time.Hour} {
+		h.Observe(d)
+	}
+	buckets := h.Buckets()
+	for bound, want := range map[float64]uint64{0.001: 1, 0.004: 2, 0.256: 2, 1.024: 3, 4194.304: 3} {
+		if buckets[bound] != want {
+			t.Errorf("up to %v s: got %d, want %d", bound, buckets[bound], want)
+		}
+	}
+	if h.Count != 4 || h.Seconds != 7201.004 {
+		t.Errorf("got %d durations and %v s", h.Count, h.Seconds)
+	}
+}
