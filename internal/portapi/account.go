@@ -1,0 +1,101 @@
+package portapi
+
+import (
+	"math"
+	"sync/atomic"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/port"
+)
+
+// The limits on all the programs of one user together.
+const (
+	// MaxSessions bounds the programs that use ports at once.
+	MaxSessions = 256
+	// MaxSubfiles bounds the subfiles declared or accepted, so that a quarter of
+	// the node's subports is left for other users. Root and the daemon's account
+	// meet the node's own limit first.
+	MaxSubfiles = port.MaxSubports * 3 / 4
+	// MaxListeners bounds the listeners.
+	MaxListeners = 64
+	// MaxCalls bounds the Go clients' calls in progress.
+	MaxCalls = 2 * port.MaxSubports
+	// MaxHeldBytes bounds guard files and the requests of calls that wait.
+	MaxHeldBytes = 16 << 20
+	// MaxCredit bounds what Go clients may write beyond the subports' own queues.
+	MaxCredit = 32 << 20
+
+	// maxUnknown bounds the connections that have not yet sent a byte.
+	maxUnknown = 256
+)
+
+// account is what one user holds. Accounts are never forgotten: there are no
+// more of them than Unix accounts and certificates.
+type account struct {
+	sessions, subfiles, listeners, calls, held, lanes, credit, unknown quota
+}
+
+func (s *Server) accountOf(id caller.Identity) *account {
+	key, subfiles := id.Usercode, MaxSubfiles
+	if id.Privileged {
+		// A certificate that names root is not root.
+		key, subfiles = key+" privileged", 2*port.MaxSubports
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	a := s.accounts[key]
+	if a == nil {
+		a = &account{
+			sessions:  quota{limit: MaxSessions, noun: "sessions"},
+			subfiles:  quota{limit: subfiles, noun: "subfiles"},
+			listeners: quota{limit: MaxListeners, noun: "listeners"},
+			calls:     quota{limit: MaxCalls, noun: "calls in progress"},
+			held:      quota{limit: MaxHeldBytes, noun: "bytes of guard files and waiting requests"},
+			lanes:     quota{limit: 2 * subfiles},
+			credit:    quota{limit: MaxCredit},
+			unknown:   quota{limit: maxUnknown},
+		}
+		s.accounts[key] = a
+	}
+	return a
+}
+
+// quota counts something that is limited.
+type quota struct {
+	used  atomic.Int64
+	limit int
+	noun  string
+}
+
+// takeWithin adds n to the count unless that would pass limit. A negative n
+// always succeeds.
+func (q *quota) takeWithin(n, limit int) bool {
+	for {
+		used := q.used.Load()
+		if n > 0 && used+int64(n) > int64(limit) {
+			return false
+		}
+		if q.used.CompareAndSwap(used, used+int64(n)) {
+			return true
+		}
+	}
+}
+
+func (q *quota) take(n int) error {
+	if !q.takeWithin(n, q.limit) {
+		return q.exceeded()
+	}
+	return nil
+}
+
+func (q *quota) exceeded() error {
+	return status.Errorf(codes.ResourceExhausted, "one user may have at most %d %s", q.limit, q.noun)
+}
+
+func (q *quota) give(n int) { q.used.Add(-int64(n)) }
+
+// count converts a request's number so that it cannot turn negative.
+func count(n uint32) int { return int(min(n, math.MaxInt32)) }

@@ -1,0 +1,153 @@
+package portapi
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/port"
+)
+
+// A Read stops gathering messages at either of these.
+const (
+	maxReadMessages = 1024
+	maxReadBytes    = 256 << 10
+)
+
+// patience is how long a read or a write may wait.
+type patience struct {
+	ctx      context.Context
+	dontWait bool
+}
+
+// within runs an operation under a request's timeout, and gives expired as the
+// error when that runs out.
+func within(ctx context.Context, timeout *durationpb.Duration, expired error, operation func(patience) error) error {
+	if timeout == nil || timeout.AsDuration() <= 0 {
+		return operation(patience{ctx, timeout != nil})
+	}
+	limited, cancel := context.WithTimeout(ctx, timeout.AsDuration())
+	defer cancel()
+	err := operation(patience{ctx: limited})
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		return expired
+	}
+	return err
+}
+
+// Read takes a batch of messages.
+func (s *Server) Read(ctx context.Context, request *api.ReadPortRequest) (*api.ReadPortResponse, error) {
+	t, err := s.target(ctx, request.GetPort(), request.GetSubfile())
+	if err != nil {
+		return nil, err
+	}
+	next := make([]*buffer.Buffer, 1)
+	err = within(ctx, request.GetTimeout(), port.ErrNoData, func(p patience) error { return t.readFirst(p, next) })
+	response := new(api.ReadPortResponse)
+	if err != nil {
+		response.Outcome, err = outcomeOf(err)
+		return response, err
+	}
+	response.Subfile = uint32(t.subport.Index())
+	for size := 0; err == nil; _, err = t.subport.TryRead(next) {
+		size += next[0].Len()
+		response.Messages = append(response.Messages, bytes.Clone(next[0].Bytes()))
+		next[0].Release()
+		if size >= maxReadBytes || len(response.Messages) >= min(count(request.GetMaxMessages()), maxReadMessages) {
+			break
+		}
+	}
+	if ctx.Err() != nil {
+		t.subport.Abort() // the messages will reach nobody, and their sender must hear of it
+		return nil, statusOf(ctx.Err())
+	}
+	response.Outcome, err = outcomeOf(nil)
+	return response, err
+}
+
+// readFirst reads one message, and narrows the target to its subfile.
+func (t *target) readFirst(p patience, into []*buffer.Buffer) (err error) {
+	var index int
+	switch {
+	case t.subport != nil && p.dontWait:
+		_, err = t.subport.TryRead(into)
+		return err
+	case t.subport != nil:
+		into[0], err = t.subport.Read(p.ctx)
+		return err
+	case p.dontWait:
+		index, into[0], err = t.file.TryRead()
+	default:
+		index, into[0], err = t.file.Read(p.ctx)
+	}
+	if err == nil {
+		t.subport, err = t.file.Subfile(index)
+	}
+	return err
+}
+
+// Write queues a batch of messages.
+func (s *Server) Write(ctx context.Context, request *api.WritePortRequest) (*api.WritePortResponse, error) {
+	t, err := s.target(ctx, request.GetPort(), request.GetSubfile())
+	if err != nil {
+		return nil, err
+	}
+	const sliceSize = 24 // what even an empty message of the request takes
+	held, size := &s.accountOf(caller.FromContext(ctx)).held, proto.Size(request)+sliceSize*len(request.GetMessages())
+	if err := held.take(size); err != nil {
+		return nil, err
+	}
+	defer held.give(size)
+	response := new(api.WritePortResponse)
+	response.Outcome, err = outcomeOf(within(ctx, request.GetTimeout(), port.ErrNoBuffer, func(p patience) error {
+		for _, message := range request.GetMessages() {
+			if err := t.write(p, message); err != nil {
+				return err
+			}
+			response.Written++
+		}
+		return nil
+	}))
+	return response, err
+}
+
+func (t *target) write(p patience, message []byte) error {
+	switch {
+	case t.subport == nil && p.dontWait:
+		return t.file.TryBroadcast(message)
+	case t.subport == nil:
+		return t.file.Broadcast(p.ctx, message)
+	case !p.dontWait:
+		return t.subport.Write(p.ctx, message)
+	}
+	batch := []*buffer.Buffer{buffer.From(message)}
+	n, err := t.subport.TryWrite(batch)
+	buffer.ReleaseAll(batch[n:])
+	return err
+}
+
+// Flush waits for the acknowledgment of all that was written.
+func (s *Server) Flush(ctx context.Context, request *api.SubfileHandle) (*api.Outcome, error) {
+	subport, err := s.subport(ctx, request.GetPort(), request.GetSubfile())
+	if err != nil {
+		return nil, err
+	}
+	return outcomeOf(subport.Flush(ctx))
+}
+
+// Select names a subfile that has input.
+func (s *Server) Select(ctx context.Context, request *api.SelectRequest) (*api.SelectResponse, error) {
+	h, err := s.declared(ctx, request.GetPort())
+	if err != nil {
+		return nil, err
+	}
+	index, err := h.file.Select(ctx, !request.GetDontWait())
+	outcome, err := outcomeOf(err)
+	return &api.SelectResponse{Outcome: outcome, Subfile: uint32(index)}, err
+}
