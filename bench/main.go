@@ -1,0 +1,71 @@
+// Command bench compares bnad with NATS leaf nodes and with plain TCP relays.
+//
+// Each system is three processes in a line on loopback, with a client process
+// at either end. Every message is checked. Run it in its folder:
+//
+//	go run .
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"regexp"
+	"runtime"
+	"syscall"
+	"time"
+)
+
+// options are the command's flags.
+type options struct {
+	rounds   int
+	duration time.Duration
+	only     *regexp.Regexp
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := run(ctx, os.Args[1:])
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, args []string) error {
+	// The program also plays the processes that it measures.
+	switch {
+	case len(args) == 2 && args[0] == "client":
+		return runClient(ctx, args[1])
+	case len(args) == 3 && args[0] == "relay":
+		return runRelay(args[1], args[2])
+	}
+	var o options
+	flag.IntVar(&o.rounds, "rounds", 5, "how often to take each measurement")
+	flag.DurationVar(&o.duration, "time", 2*time.Second, "how long each measurement runs")
+	only := flag.String("only", "", "take only the measurements whose names match this `regexp`")
+	flag.Parse()
+	var err error
+	if o.only, err = regexp.Compile(*only); err != nil {
+		return err
+	}
+	if o.rounds < 1 || o.duration <= 0 || flag.NArg() > 0 {
+		return fmt.Errorf("-rounds and -time must be positive, and there are no arguments")
+	}
+
+	lab, err := newLab(ctx)
+	if err != nil {
+		return err
+	}
+	defer lab.remove()
+	results, err := measureAll(ctx, lab, o)
+	if err != nil {
+		return err
+	}
+	fmt.Printf("%s/%s, %d cores, %s; medians of %d rounds of %v\n\n",
+		runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version(), o.rounds, o.duration)
+	return results.print(os.Stdout)
+}

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"text/tabwriter"
+)
+
+// cell names the figures of one measurement of one system.
+type cell struct {
+	measurement string
+	system      system
+}
+
+type results map[cell][]float64
+
+// median is NaN for a measurement that was not taken.
+func (r results) median(measurement string, s system) float64 {
+	figures := slices.Sorted(slices.Values(r[cell{measurement, s}]))
+	if len(figures) == 0 {
+		return math.NaN()
+	}
+	return (figures[(len(figures)-1)/2] + figures[len(figures)/2]) / 2
+}
+
+// target is a bound on a figure.
+type target struct {
+	name    string
+	figure  float64
+	atLeast bool
+	bound   float64
+}
+
+func (r results) targets() []target {
+	ours := func(measurement string) float64 { return r.median(measurement, bna) }
+	againstNATS := func(measurement string) float64 { return ours(measurement) / r.median(measurement, natsLeaf) }
+	// Sixty segments of 16,364 bytes in each round trip of 50 ms.
+	const windowAllows = 60 * 16364 / 0.050 / 1e6
+	return []target{
+		{"bulk / NATS", againstNATS("bulk"), true, 1.25},
+		{"round-trip / NATS", againstNATS("round-trip"), false, 1.15},
+		{"small / NATS", againstNATS("small"), true, 0.2},
+		{"small-16 / NATS", againstNATS("small-16"), true, 0.5},
+		{"small-1000 / small-100", ours("small-1000") / ours("small-100"), true, 0.8},
+		{"cp / bulk", ours("cp") / ours("bulk"), true, 0.6},
+		{"cp-50ms / what the window allows", ours("cp-50ms") / windowAllows, true, 0.8},
+		{"ping-under-load, ms", ours("ping-under-load"), false, 100},
+		{"idle-memory, MiB", ours("idle-memory"), false, 25},
+		{"idle-cpu, % of a core", ours("idle-cpu"), false, 1},
+	}
+}
+
+func (r results) print(out io.Writer) error {
+	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
+	fmt.Fprintf(table, "Measurement\t%s\t%s\t%s\tUnit\n", bna, natsLeaf, tcpRelays)
+	for _, m := range measurements {
+		if r[cell{m.name, bna}] != nil {
+			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", m.name, format(r.median(m.name, bna)),
+				format(r.median(m.name, natsLeaf)), format(r.median(m.name, tcpRelays)), m.unit)
+		}
+	}
+	fmt.Fprint(table, "\nTarget\tFigure\tBound\n")
+	for _, t := range r.targets() {
+		if math.IsNaN(t.figure) {
+			continue
+		}
+		relation, met := "at most", t.figure <= t.bound
+		if t.atLeast {
+			relation, met = "at least", t.figure >= t.bound
+		}
+		verdict := "MISSED"
+		if met {
+			verdict = "met"
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s %v\t%s\n", t.name, format(t.figure), relation, t.bound, verdict)
+	}
+	return table.Flush()
+}
+
+func format(figure float64) string {
+	switch {
+	case math.IsNaN(figure):
+		return "-"
+	case figure >= 100:
+		return fmt.Sprintf("%.0f", figure)
+	}
+	return fmt.Sprintf("%.2f", figure)
+}

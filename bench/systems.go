@@ -1,0 +1,163 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/user"
+	"path/filepath"
+	"strings"
+
+	"github.com/openbna/bna/client"
+)
+
+// system is one of the things compared.
+type system string
+
+const (
+	bna       system = "bnad"
+	natsLeaf  system = "NATS"
+	tcpRelays system = "TCP relays"
+)
+
+// startNetwork starts a system's nodes. For bnad, line holds more attributes for
+// the stations between the second node and the third.
+func startNetwork(ctx context.Context, l *lab, s system, line string) (*network, error) {
+	folder, err := os.MkdirTemp(l.dir, "")
+	if err != nil {
+		return nil, err
+	}
+	addresses, err := freeAddresses(4)
+	if err != nil {
+		return nil, err
+	}
+	n := &network{lab: l, system: s, folder: folder}
+	switch s {
+	case bna:
+		err = n.startBNA(ctx, addresses, line)
+	case natsLeaf:
+		err = n.startNATS(ctx, addresses)
+	case tcpRelays:
+		err = n.startRelays(ctx, addresses)
+	}
+	if err != nil {
+		err = fmt.Errorf("starting %s: %w%s", s, err, n.logs())
+		n.stop()
+		return nil, err
+	}
+	return n, nil
+}
+
+func (n *network) startBNA(ctx context.Context, addresses []string, line string) error {
+	me, err := user.Current()
+	if err != nil {
+		return err
+	}
+	station := func(name, role, address, more string) string {
+		return fmt.Sprintf("ADD STATION %s TYPE=BDLCDEDICATED (%s=\"tcp://%s\" %s);\n", name, role, address, more)
+	}
+	bodies := []string{
+		station("ATOB", "DIAL", addresses[0], ""),
+		station("BTOA", "LISTEN", addresses[0], "") + station("BTOC", "DIAL", addresses[1], line),
+		station("CTOB", "LISTEN", addresses[1], line) + fmt.Sprintf(
+			"ADD PACK FILES (PATH=%q, ACCESS=READWRITE);\nADD USER A/%s (ALLOW=(FILES));\n", n.folder, strings.ToUpper(me.Username)),
+	}
+	for i := len(bodies) - 1; i >= 0; i-- {
+		host := string(rune('A' + i))
+		file, err := n.write(host+".init", fmt.Sprintf("HOSTNAME = %s;\nLOCALIDENTITY = #%d;\n%sENDINIT;\n", host, i+1, bodies[i]))
+		if err != nil {
+			return err
+		}
+		base := filepath.Join(n.folder, host)
+		if err := n.start(ctx, n.program("bnad"), "--init", file, "--socket", base+".sock", "--state-dir", base); err != nil {
+			return err
+		}
+	}
+	n.near, n.far = filepath.Join(n.folder, "A.sock"), filepath.Join(n.folder, "C.sock")
+	c, err := client.Connect(n.near)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	return persist(ctx, func() error {
+		echo, err := c.Probe(ctx, "C", client.ProbeEcho)
+		if err != nil {
+			return err
+		}
+		return echo.Close(ctx)
+	})
+}
+
+func (n *network) startNATS(ctx context.Context, addresses []string) error {
+	n.near, n.far = addresses[0], addresses[2]
+	hub := fmt.Sprintf("leafnodes { listen: %q, compression: off }", addresses[3])
+	leaf := fmt.Sprintf("leafnodes { remotes: [{ url: \"nats-leaf://%s\", compression: off }] }", addresses[3])
+	for _, node := range []struct{ name, address, leafnodes string }{{"B", addresses[1], hub}, {"A", n.near, leaf}, {"C", n.far, leaf}} {
+		file, err := n.write(node.name+".conf", fmt.Sprintf("server_name: %s\nlisten: %q\n%s\n", node.name, node.address, node.leafnodes))
+		if err != nil {
+			return err
+		}
+		if err := n.start(ctx, n.program("nats-server"), "-c", file); err != nil {
+			return err
+		}
+		if err := awaitListener(ctx, node.address); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func awaitListener(ctx context.Context, address string) error {
+	return persist(ctx, func() error {
+		conn, err := net.Dial("tcp", address)
+		if err != nil {
+			return err
+		}
+		return conn.Close()
+	})
+}
+
+func (n *network) startRelays(ctx context.Context, addresses []string) error {
+	n.near, n.far = addresses[0], addresses[3]
+	for i := range 3 {
+		if err := n.start(ctx, n.self, "relay", addresses[i], addresses[i+1]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// runRelay copies each connection to the next address through a buffer, as any
+// relay that looks at its data must.
+func runRelay(address, next string) error {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return err
+	}
+	pump := func(to, from net.Conn) {
+		_, _ = io.CopyBuffer(struct{ io.Writer }{to}, struct{ io.Reader }{from}, make([]byte, 256<<10))
+		_ = to.Close()
+	}
+	for {
+		in, err := listener.Accept()
+		if err != nil {
+			return err
+		}
+		out, err := dial(context.Background(), next)
+		if err != nil {
+			return err
+		}
+		go pump(in, out)
+		go pump(out, in)
+	}
+}
+
+func dial(ctx context.Context, address string) (conn net.Conn, err error) {
+	err = persist(ctx, func() error {
+		conn, err = net.Dial("tcp", address)
+		return err
+	})
+	return conn, err
+}
