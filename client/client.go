@@ -20,6 +20,7 @@ type Client struct {
 	conn   *grpc.ClientConn
 	socket string // empty over TCP
 	place  string // the socket or the address, for errors
+	ports  portSessions
 }
 
 // Connect returns a client of the daemon on a Unix socket, which knows the
@@ -60,4 +61,7 @@ func (c *Client) Conn() *grpc.ClientConn { return c.conn }
 
 // Close ends the connection. Close port files and remote files first: the
 // daemon aborts what a program leaves open.
-func (c *Client) Close() error { return c.conn.Close() }
+func (c *Client) Close() error {
+	c.ports.close()
+	return c.conn.Close()
+}

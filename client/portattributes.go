@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -105,26 +106,30 @@ func decodeEvents(e *api.PortEvents) Events {
 	return events
 }
 
-// encodeCount turns an attribute that no field could hold into one that the
-// daemon refuses.
-func encodeCount(n int) uint32 {
+// checkCount refuses a number that no request could hold. The daemon knows the
+// real limits.
+func checkCount(name string, n int) error {
 	if n < 0 || n > math.MaxInt32 {
-		return math.MaxInt32
+		return &daemonError{ErrInvalid, fmt.Sprintf("%s cannot be %d", name, n)}
 	}
-	return uint32(n)
+	return nil
 }
 
 func (a *PortAttributes) encode() (*api.DeclareRequest, error) {
+	if err := cmp.Or(checkCount("MaxSubfiles", a.MaxSubfiles), checkCount("MaxRecordSize", a.MaxRecordSize),
+		checkCount("MaxCensus", a.MaxCensus)); err != nil {
+		return nil, err
+	}
 	request := &api.DeclareRequest{
 		Attributes: &api.PortAttributes{
 			Title: a.Title, MyName: a.MyName,
-			MaxSubfiles: encodeCount(a.MaxSubfiles), MaxRecordSize: encodeCount(a.MaxRecordSize),
+			MaxSubfiles: uint32(a.MaxSubfiles), MaxRecordSize: uint32(a.MaxRecordSize),
 			SecurityType: api.SecurityType_SECURITY_TYPE_PRIVATE + api.SecurityType(a.Security),
 			CharacterSet: a.CharacterSet, OnlyCharacterSet: a.OnlyCharacterSet,
 		},
 		Subfiles: &api.SubfileAttributes{
 			Host: &a.Host, YourName: &a.YourName, YourUsercode: &a.YourUsercode,
-			MaxCensus: new(encodeCount(a.MaxCensus)), Compression: &a.Compression,
+			MaxCensus: new(uint32(a.MaxCensus)), Compression: &a.Compression,
 		},
 	}
 	if (a.Security == Guarded) != (a.GuardFile != "") {

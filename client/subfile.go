@@ -210,7 +210,10 @@ func (f *Subfile) SetPeer(ctx context.Context, host, yourName, yourUsercode stri
 
 // SetMaxCensus changes how many messages may be unread before the writer has to wait.
 func (f *Subfile) SetMaxCensus(ctx context.Context, messages int) error {
-	return f.set(ctx, &api.SubfileAttributes{MaxCensus: new(encodeCount(messages))})
+	if err := checkCount("MaxCensus", messages); err != nil {
+		return err
+	}
+	return f.set(ctx, &api.SubfileAttributes{MaxCensus: new(uint32(messages))})
 }
 
 // SetCompression switches compression for later writes. It stays off unless both
