@@ -152,7 +152,7 @@ func (a *app) relayAll(ctx context.Context, listener net.Listener, serve func(op
 		printing.Lock()
 		defer printing.Unlock()
 		if err != nil && ctx.Err() == nil {
-			printError(a.stderr, report.Printable(fmt.Sprintf("bnactl: %v: ", about)), err)
+			PrintError(a.stderr, report.Printable(fmt.Sprintf("bnactl: %v: ", about)), err)
 		}
 	}
 	for places := make(chan struct{}, maxRelayed); ctx.Err() == nil; {

@@ -178,7 +178,7 @@ func TestUsersAreKeptApart(t *testing.T) {
 	got(ann.Release(ctx, file))(t)
 	got(ann.Declare(ctx, ann.declaration(1)))(t)
 
-	got(owner.Execute(ctx, "AUTHORIZE BOB INQUIRY"))(t)
+	got(owner.Execute(ctx, "AUTHORIZE BOB = INQUIRY"))(t)
 	refused(bob.Declare(ctx, bob.declaration(1)))(t, codes.PermissionDenied, "PORTS")
 	if _, err := bobClient.Listen(ctx, "T"); !errors.Is(err, client.ErrDenied) {
 		t.Errorf("the Go client got %v", err)
