@@ -303,7 +303,7 @@ func (p *Port) detach(index int, last bool) bool {
 			_, _ = f.attach() // the daemon learns of a byte stream through its lane
 		}
 		if f.lane != nil {
-			f.lane.detach(errSubfileClosed, f.byteStream)
+			f.lane.detach(errSubfileClosed)
 		}
 		f.noBuffer = false
 	}

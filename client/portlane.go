@@ -96,19 +96,19 @@ func (f *Subfile) attach() (*lane, error) {
 	}
 	f.lane = &lane{session: s, subfile: f, number: s.nextNumber()}
 	s.lanes[f.lane.number] = f.lane
-	s.out = portstream.AppendWords(s.out, portstream.Attach, f.lane.number, f.port.number, uint32(f.index))
+	var byteStream uint32
+	if f.byteStream {
+		byteStream = 1
+	}
+	s.out = portstream.AppendWords(s.out, portstream.Attach, f.lane.number, f.port.number, uint32(f.index), byteStream)
 	return f.lane, nil
 }
 
 // detach ends the lane. Input that is dropped here stays unread for the daemon.
-func (l *lane) detach(cause error, byteStream bool) {
+func (l *lane) detach(cause error) {
 	s := l.session
 	l.settle()
-	var flag uint32
-	if byteStream {
-		flag = 1
-	}
-	s.out = portstream.AppendWords(s.out, portstream.Detach, l.number, flag)
+	s.out = portstream.Append(s.out, portstream.Detach, l.number, nil)
 	delete(s.lanes, l.number)
 	l.subfile.lane = nil
 	for _, unread := range l.input[l.head:] {
@@ -153,7 +153,7 @@ func (l *lane) receive(frame portstream.Frame) {
 		l.writable.open()
 	case portstream.ReadEnd:
 		if cause := endOf(frame); errors.Is(cause, ErrNotOpen) {
-			l.detach(cause, false) // the subfile may yet be opened, and then needs a new lane
+			l.detach(cause) // the subfile may yet be opened, and then needs a new lane
 			l.session.flushLater()
 		} else {
 			l.end(cause)

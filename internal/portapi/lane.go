@@ -27,11 +27,11 @@ const (
 
 // lane moves one dialog's messages between its subport and a stream.
 type lane struct {
-	stream  *stream
-	number  uint32
-	subport *port.Subport // nil when the client named none
-	// scheduled is under stream.mu.
-	scheduled bool
+	stream     *stream
+	number     uint32
+	subport    *port.Subport // nil when the client named none
+	byteStream bool
+	scheduled  bool // under stream.mu
 
 	mu                    sync.Mutex
 	detached, announced   bool
@@ -47,11 +47,11 @@ type lane struct {
 	lent, lentCost int
 }
 
-func (t *stream) attach(number, portNumber, index uint32) error {
+func (t *stream) attach(number, portNumber, index uint32, byteStream bool) error {
 	if t.lanes[number] != nil {
 		return errors.New("a lane was attached twice")
 	}
-	l := &lane{stream: t, number: number}
+	l := &lane{stream: t, number: number, byteStream: byteStream}
 	if target, err := t.server.target(t.ctx, portNumber, index); err == nil && target.session == t.session {
 		l.subport = target.subport
 	}
@@ -68,13 +68,16 @@ func (t *stream) attach(number, portNumber, index uint32) error {
 	t.lanes[number] = l
 	if l.subport != nil {
 		t.attached[l.subport] = true
+		if byteStream {
+			l.subport.SetByteStream()
+		}
 		l.subport.Notify(func(port.Events) { t.schedule(l) })
 	}
 	t.schedule(l)
 	return nil
 }
 
-func (t *stream) detach(l *lane, byteStream bool) {
+func (t *stream) detach(l *lane) {
 	account := t.session.account
 	delete(t.lanes, l.number)
 	delete(t.attached, l.subport)
@@ -83,11 +86,8 @@ func (t *stream) detach(l *lane, byteStream bool) {
 	l.detached = true
 	if l.subport != nil {
 		l.subport.Notify(nil)
-		if byteStream {
-			l.subport.SetByteStream()
-			if l.lentCost == l.lent*portstream.Cost(0) {
-				l.subport.Settle(l.lent) // only the end marker
-			}
+		if l.byteStream && l.lentCost == l.lent*portstream.Cost(0) {
+			l.subport.Settle(l.lent) // only the end marker
 		}
 	}
 	if l.retry != nil {

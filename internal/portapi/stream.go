@@ -90,7 +90,7 @@ func (s *Server) serveStream(ctx context.Context, conn io.ReadWriter, hangUp fun
 	t.running.Wait()
 	buffer.ReleaseAll(t.batch)
 	for _, l := range t.lanes {
-		t.detach(l, false)
+		t.detach(l)
 	}
 	session.account.calls.give(len(t.replies))
 	s.end(session)
@@ -164,7 +164,7 @@ func (t *stream) dispatch(frame portstream.Frame) error {
 		}
 		return nil
 	case portstream.Attach:
-		return t.attach(frame.Number, frame.Word(0), frame.Word(1))
+		return t.attach(frame.Number, frame.Word(0), frame.Word(1), frame.Word(2) == 1)
 	}
 	l := t.lanes[frame.Number]
 	if l == nil {
@@ -180,7 +180,7 @@ func (t *stream) dispatch(frame portstream.Frame) error {
 	case portstream.Yield:
 		l.yield(frame.Amount(0))
 	case portstream.Detach:
-		t.detach(l, frame.Word(0) == 1)
+		t.detach(l)
 	default:
 		return fmt.Errorf("unknown frame kind %d", frame.Kind)
 	}

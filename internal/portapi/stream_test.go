@@ -54,6 +54,7 @@ func newRawClient(t *testing.T) *rawClient {
 		near.Close()
 		<-c.ended
 		server.Stop()
+		synctest.Wait()
 		a := c.account
 		for i, q := range []*quota{&a.sessions, &a.subfiles, &a.listeners, &a.calls, &a.held, &a.lanes, &a.credit} {
 			if used := q.used.Load(); used != 0 {

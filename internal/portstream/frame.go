@@ -51,10 +51,10 @@ const (
 	Call
 	// Cancel asks that the numbered call be answered now.
 	Cancel
-	// Attach starts a lane. Its words are the port and the subfile.
+	// Attach starts a lane. Its words are the port, the subfile, and 1 for a byte
+	// stream, whose empty message only marks its end.
 	Attach
-	// Detach ends a lane. Its word is 1 when the dialog is a byte stream that is
-	// about to close.
+	// Detach ends a lane, before its subfile is closed.
 	Detach
 	// Settle counts the messages that the program has read, and their Cost. The
 	// first one starts the lending.
