@@ -121,6 +121,9 @@ func (s *session) Closed(unacknowledged []*buffer.Buffer, cause error) {
 	case errors.Is(cause, bdlc.ErrDisconnected) && st.call.standing != nil && s.holds():
 		st.pause = max(st.pause, clearedPause)
 	}
+	if dead || errors.Is(cause, bdlc.ErrDisconnected) {
+		s.previous = 0 // a neighbor that is known to have gone does not restart, but joins
+	}
 	s.explain(reason{text: why}, kind)
 	switch {
 	case st.saved && s.holds():
@@ -154,6 +157,7 @@ func (s *session) disconnected() {
 		// cleared the call, it hangs up.
 		s.closing, s.farewell = false, ""
 		s.deadline.stop()
+		s.link.Await()
 		s.m.set(&s.reopening, maxPause, s.openDialog)
 	}
 }

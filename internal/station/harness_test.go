@@ -187,7 +187,7 @@ func (n *node) await(what string, limit time.Duration, holds func() bool) time.D
 		if time.Since(began) > limit {
 			n.t.Fatalf("node %d, after %v: not yet %s\n%v", n.config.Address, limit, what, n.Stations())
 		}
-		time.Sleep(max(time.Since(began)/50, time.Millisecond))
+		time.Sleep(max(time.Since(began)/200, time.Millisecond))
 	}
 	return time.Since(began)
 }

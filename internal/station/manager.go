@@ -164,17 +164,24 @@ func (m *Manager) Close(ctx context.Context) {
 	m.closed, m.refusing = true, true
 	m.initialization.stop()
 	m.monitor.stop()
+	const why = "this node left the network"
+	hangUp := func() {
+		for s := range m.sessions {
+			s.drop(why)
+		}
+	}
+	if ctx.Err() != nil {
+		hangUp()
+	}
 	for _, st := range m.sorted() {
-		st.close("this node left the network")
+		st.close(why)
 	}
 	m.mu.Unlock()
 
 	stop := context.AfterFunc(ctx, func() {
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		for s := range m.sessions {
-			s.cancel()
-		}
+		hangUp()
 	})
 	defer stop()
 	m.running.Wait()

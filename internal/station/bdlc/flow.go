@@ -10,6 +10,8 @@ const (
 	// queueAllowance is how long frames may wait in the line below us, where the
 	// router's fair queue cannot reorder them.
 	queueAllowance = 15 * time.Millisecond
+	// On a lossy line what waits there is also sent twice.
+	lossyQueueAllowance = 2 * time.Millisecond
 	// lossMemory is how long after a loss the link stays alert for the next.
 	lossMemory = 10 * time.Second
 	// crowdedSamples slow round trips with the least possible in flight mean
@@ -29,9 +31,10 @@ type flow struct {
 
 	delivered uint64
 	limit     int
-	largest   int // of the units seen lately, in either direction
 	crowded   int
 	draining  bool // to let a poll measure the empty line
+
+	largestSent, largestReceived recentPeak
 
 	hasLost      bool
 	lostAt       time.Duration
@@ -42,21 +45,30 @@ func (f *flow) start(s *Settings) {
 	*f = flow{
 		smoothed:  2 * s.Delay,
 		delivered: f.delivered,
-		largest:   f.largest,
 		limit:     int(min(s.Speed*queueAllowance.Seconds(), maxFirstFlight)),
 	}
 }
 
-func (f *flow) saw(size int) { f.largest = max(size, f.largest-f.largest/64, 1) }
+// recentPeak is the largest of the latest sizes.
+type recentPeak int
 
-// byteLimit always allows two frames, so that one is sent while the other is
-// acknowledged. Taking turns needs more, to be worth the turnaround.
-func (f *flow) byteLimit(alternate bool) int {
-	if alternate {
-		return max(f.limit, 4*f.largest, 1)
+func (p *recentPeak) add(size int) { *p = max(recentPeak(size), *p-*p/64) }
+
+// floor returns the least that may be in flight: one frame being sent and one
+// being acknowledged, and a third if acknowledgments wait behind long frames.
+// Taking turns needs more, to be worth the turnaround.
+func (f *flow) floor(alternate bool) int {
+	frame := int(max(f.largestSent, f.largestReceived, 1))
+	switch {
+	case alternate:
+		return 4 * frame
+	case 2*int(f.largestReceived) > frame:
+		return 3 * frame
 	}
-	return max(f.limit, 2*f.largest, 1)
+	return 2 * frame
 }
+
+func (f *flow) byteLimit(alternate bool) int { return max(f.limit, f.floor(alternate)) }
 
 // frameLimit keeps down what a loss wastes, since every frame behind a lost one
 // is sent again. It also stays within half the numbers for a while, where the
@@ -109,21 +121,25 @@ func (f *flow) acknowledged(newest *slot, frames, bytes int, alternate bool, now
 	f.least = min(f.least, roundTrip)
 
 	flight := int(f.delivered - newest.delivered)
-	if roundTrip <= f.least+f.least/8+queueAllowance/3 {
+	allowance := queueAllowance
+	if f.lossy(now) {
+		allowance = lossyQueueAllowance
+	}
+	if roundTrip <= f.least+f.least/8+allowance/3 {
 		if 2*flight >= f.limit { // nothing is queueing, and the limit is in use
 			f.limit = min(f.limit+bytes, MaxUnacknowledged)
 		}
 		f.crowded = 0
 		return
 	}
-	target := f.least + f.least/4 + queueAllowance
+	target := f.least + f.least/4 + allowance
 	fit := int(float64(flight) * float64(target) / float64(roundTrip))
 	switch {
 	case fit > f.limit:
 		f.limit = min(fit, f.limit+bytes, MaxUnacknowledged)
 	case roundTrip > target:
 		f.limit -= (f.limit - fit) / 4
-		if f.limit <= 2*f.largest && !alternate {
+		if f.limit <= f.floor(false) && !alternate {
 			f.crowded++
 		}
 	}

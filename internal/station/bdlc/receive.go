@@ -22,6 +22,9 @@ type receiver struct {
 
 	outOfSequence bool // REJ has been asked for, and its frame has not come
 	wantReject    bool
+	// A sender that is losing frames keeps few in flight, so until promptUntil
+	// acknowledgments are not delayed.
+	promptUntil time.Duration
 
 	busy, busyChanged bool
 	discarded         bool // while busy
@@ -167,21 +170,21 @@ func (m *Machine) receiveInformation(f wire.LinkFrame, now time.Duration) bool {
 		return false
 	case gap > 0:
 		m.wantReject = m.wantReject || !m.outOfSequence
-		m.outOfSequence = true
+		m.outOfSequence, m.promptUntil = true, now+lossMemory
 		return false
 	}
 	m.expected = (m.expected + 1) & uint8(m.modulo-1)
 	m.outOfSequence, m.wantReject, m.fresh = false, false, false
-	m.retries = 0 // the answer to our poll may be queued behind this
+	m.retries, m.heardAt = 0, now // the answer to our poll may be queued behind this
 	m.counts.InformationFramesReceived++
-	m.flow.saw(len(f.Information))
+	m.flow.largestReceived.add(len(f.Information))
 
 	if m.owedFrames == 0 {
 		m.acknowledgeAt = now + m.acknowledgeDelay()
 	}
 	m.owedFrames++
 	m.owedBytes += len(f.Information)
-	if m.owedFrames >= m.modulo/4 || m.owedBytes >= acknowledgeBytes {
+	if m.owedFrames >= m.modulo/4 || m.owedBytes >= acknowledgeBytes || now < m.promptUntil {
 		m.wantAcknowledge = true
 	}
 	return true

@@ -90,7 +90,7 @@ func (m *Machine) Queue(units []*buffer.Buffer) {
 		*m.slot(m.queued) = slot{unit: unit}
 		m.queued++
 		m.bytes += unit.Len()
-		m.flow.saw(unit.Len())
+		m.flow.largestSent.add(unit.Len())
 	}
 }
 
@@ -138,9 +138,15 @@ func (m *Machine) Output(out *Output, now time.Duration) {
 		// The answer goes last, so that the other end, which is silent until it
 		// has it, cannot collide with this turn.
 		m.outputCommands(out, now)
-		m.outputResponses(out, false)
+		m.outputResponses(out)
 	} else {
-		m.outputResponses(out, m.sendable() > m.next)
+		if m.sendable() > m.next {
+			// An N(R) is of no use until its frame has ended, so it goes ahead of a
+			// slow frame instead of in it.
+			slow := m.settings.transmitTime(m.slot(m.next).unit.Len()) > 4*m.acknowledgeDelay()
+			m.wantAcknowledge = slow && m.owedFrames > 0
+		}
+		m.outputResponses(out)
 		m.outputCommands(out, now)
 	}
 }
@@ -152,10 +158,7 @@ func (m *Machine) Written() {
 	m.retired, m.lent = m.retired[:0], false
 }
 
-func (m *Machine) outputResponses(out *Output, informationFollows bool) {
-	if informationFollows {
-		m.wantAcknowledge = false
-	}
+func (m *Machine) outputResponses(out *Output) {
 	for m.finals > 0 || m.wantsStatus() {
 		kind := m.readiness()
 		if m.wantReject && !m.busy {
@@ -218,7 +221,7 @@ func (m *Machine) polled(now time.Duration) {
 	if m.polls == 0 {
 		m.checkpoint, m.polledAt, m.pollAlone, m.unchecked = m.next, now, m.next == m.acknowledged, false
 	}
-	m.polls++
+	m.polls = min(m.polls+1, maxResponses)
 	m.wantPoll = false
 	if m.responseAt == Never {
 		m.restartResponseTimer(now)
@@ -275,9 +278,13 @@ func (m *Machine) receiveFinal(now time.Duration) {
 	}
 	if m.staleFinals > 0 {
 		m.staleFinals--
+		if m.polls > 0 && m.acknowledged >= m.checkpoint { // nothing is left to ask
+			m.staleFinals, m.polls = min(m.staleFinals+m.polls, maxResponses), 0
+			m.restartResponseTimer(now)
+		}
 		return
 	}
-	if m.polls == 0 {
+	if m.polls == 0 || m.answersEarlierPoll(now) {
 		return
 	}
 	if m.polls == 1 && m.pollAlone {
@@ -295,6 +302,14 @@ func (m *Machine) receiveFinal(now time.Duration) {
 	}
 }
 
+// answersEarlierPoll reports whether an F bit came too soon to have waited for
+// the frames that it seems to call lost. Believing it would start a second chain
+// of polls, each answered out of turn.
+func (m *Machine) answersEarlierPoll(now time.Duration) bool {
+	return m.acknowledged < m.checkpoint && m.polls == 1 && !m.settings.Alternate &&
+		now-m.slot(m.checkpoint-1).sentAt < m.flow.smoothed*5/8
+}
+
 // goBack sends again from the oldest unacknowledged frame, unless that frame
 // went too recently for the complaint to be about it.
 func (m *Machine) goBack(now time.Duration) {
@@ -306,6 +321,7 @@ func (m *Machine) goBack(now time.Duration) {
 		return
 	}
 	m.next, m.checkpoint = m.acknowledged, m.acknowledged
+	m.staleFinals = 0 // polls may be lost too, so their answers can no longer be counted
 	m.flow.lost(now)
 }
 

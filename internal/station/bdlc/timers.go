@@ -38,7 +38,7 @@ func (m *Machine) responseTime() time.Duration {
 	if s.Alternate { // nothing is heard until a turn ends, and polling early would collide
 		bytes = min(m.bytes, wire.Modulo8*s.MaxInformation) + s.MaxInformation
 	}
-	wait := max(m.flow.smoothed+s.transmitTime(bytes), minResponseTime)
+	wait := max(m.flow.smoothed*3/2+s.transmitTime(bytes), minResponseTime)
 	if !m.flow.measured {
 		wait = max(wait, unmeasuredResponseTime)
 	}
@@ -121,7 +121,7 @@ func (m *Machine) Tick(now time.Duration) {
 	case now >= m.idleAt():
 		// The timer starts here and not when the poll is written, which it never
 		// is if the other end has stopped reading.
-		m.wantPoll = true
+		m.wantPoll, m.staleFinals = true, 0
 		m.startResponseTimer(m.firstWait(now), now)
 	case now < m.responseAt:
 	case m.state == open:
@@ -140,9 +140,6 @@ func (m *Machine) pollAgain(now time.Duration) {
 			m.reopen(ErrRetryLimit, now)
 			return
 		}
-	}
-	if m.staleFinals > 0 || m.polls > maxResponses {
-		m.staleFinals, m.polls = 0, min(m.polls, 1)
 	}
 	m.wantPoll = true
 	m.startResponseTimer(min(2*m.wait, full), now)
