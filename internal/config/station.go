@@ -116,8 +116,14 @@ func (n *Node) StationsOf(by string) []string {
 // Admitted returns the neighbors that permanent and incoming connections allow
 // on a station. When restricted is false, any other node is allowed too.
 func (n *Node) Admitted(station string) (neighbors []wire.NodeAddress, restricted bool) {
+	names := []string{station}
+	for name, ensemble := range n.Ensembles {
+		if slices.Contains(ensemble.Stations, station) {
+			names = append(names, name)
+		}
+	}
 	for _, c := range n.Connections {
-		if c.Direction != Outgoing && slices.Contains(n.StationsOf(c.By), station) {
+		if c.Direction != Outgoing && slices.Contains(names, c.By) {
 			neighbors = append(neighbors, c.Neighbor)
 		}
 	}

@@ -207,3 +207,35 @@ func TestMonitorReportsCountsAtIntervalsAndAtClose(t *testing.T) {
 		}
 	})
 }
+
+func TestNominalSpeedDoesNotSlowTheNoticeOfSilence(t *testing.T) {
+	for _, frames := range []int{0, 50} {
+		simulate(t, func(t *testing.T, network *memnet.Network) {
+			a, b := pair(t, network, "tcp", segments(16384), func(s *config.Station) { s.Speed = 9600 })
+			a.send(2, frames, 16384)
+			b.awaitInOrder(frames, time.Second)
+			time.Sleep(time.Second)
+			a.change(modify("S", func(s *config.Station) { s.Loss = 1 }))
+			b.change(modify("S", func(s *config.Station) { s.Loss = 1 }))
+			a.send(2, frames, 16384)
+			for _, limit := range []time.Duration{3 * time.Second, time.Minute} {
+				time.Sleep(limit)
+				a.awaitReason("S", "LOSS=1", 0)
+				b.awaitReason("S", "LOSS=1", 0)
+			}
+			a.awaitReason("S", "is silent", 0)
+			b.awaitReason("S", "is silent", 0)
+		})
+	}
+}
+
+func TestNeighborThatIsNoLongerListedIsExpelled(t *testing.T) {
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		a, b := pair(t, network, "tcp")
+		b.change(func(c *config.Node) { c.Validation.Neighbor = true })
+		b.awaitReason("S", "not a listed neighbor", 100*time.Millisecond)
+		a.awaitReason("S", "does not accept node 1", 100*time.Millisecond)
+		b.change(connection(config.Connection{Direction: config.Permanent, Neighbor: 1, By: "S"}))
+		a.awaitState("S", attached, 2*time.Second)
+	})
+}

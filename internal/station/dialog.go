@@ -45,12 +45,12 @@ func (s *session) Opened() {
 // greeting, so a caller gets the station only when nobody else has it.
 func (s *session) takeLink() bool {
 	st := s.station
-	if holder := st.session; holder != nil && holder != s {
-		if holder.open {
-			holder.link.Probe()
-		} else {
-			holder.drop("another caller took its place")
-		}
+	switch holder := st.session; {
+	case holder == nil || holder == s:
+	case !holder.open:
+		holder.drop("another caller took its place")
+	default:
+		holder.link.Probe() // if it is dead, the caller's next try succeeds
 		s.log(api.ReportKind_REPORT_KIND_STATION_LOG, "turned away a caller%s: the link is in use", s.where(" at "))
 		s.explained = true
 		s.end()
@@ -123,6 +123,9 @@ func (s *session) Closed(unacknowledged []*buffer.Buffer, cause error) {
 	}
 	if dead || errors.Is(cause, bdlc.ErrDisconnected) {
 		s.previous = 0 // a neighbor that is known to have gone does not restart, but joins
+	}
+	if !errors.Is(cause, bdlc.ErrDisconnected) {
+		why += st.impairments()
 	}
 	s.explain(reason{text: why}, kind)
 	switch {

@@ -211,6 +211,15 @@ func (s *session) announceOperating() {
 	}
 }
 
+// revalidate expels a neighbor that the configuration no longer admits.
+func (s *session) revalidate() {
+	if s.greeting.accepted && !s.closing && !s.ending {
+		if r := s.checkAddress(); r != nil {
+			s.refuse(r)
+		}
+	}
+}
+
 func (s *session) refuse(r *refusal) {
 	s.send(wire.Greeting2{Answer: r.answer})
 	s.failValidation(fmt.Sprintf("refused %s (%v): %s", s.peer(), r.answer, r.advice))

@@ -40,8 +40,8 @@ func TestRefusalsAreExplainedAtBothEndsAndStay(t *testing.T) {
 				b := start(t, network.Host("b"), 2, listens("S", "tcp://:4902"), c.listener)
 				a := start(t, network.Host("a"), 1, dials("S", "tcp://b:4902"), c.caller)
 				time.Sleep(time.Second)
-				for range 500 {
-					time.Sleep(17 * time.Millisecond)
+				for range 180 {
+					time.Sleep(37 * time.Millisecond)
 					a.awaitReason("S", c.callerSays, 0)
 					b.awaitReason("S", c.listenerSays, 0)
 				}

@@ -3,6 +3,7 @@ package station
 import (
 	"context"
 	"errors"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -57,15 +58,28 @@ func (m *Manager) listen(st *station) {
 		if key.station == "" {
 			options.MaxFrame = line.MaxFrame
 		}
-		// Binding now lets whoever configured the station call it at once.
-		bound, err := line.Listen(options)
-		if err == nil {
-			l.address = bound.Addr()
-		}
+		bound := l.bindAtOnce(st, options)
 		m.running.Go(func() { l.run(ctx, options, bound) })
 	}
 	st.listener, l.stations = l, append(l.stations, st)
 	slices.SortFunc(l.stations, byName)
+}
+
+// bindAtOnce lets whoever configured a station call it without delay. It leaves
+// to run a name that must be looked up, and the report of a failure, which may
+// last only until an earlier listener has closed.
+func (l *listener) bindAtOnce(st *station, options line.Options) *line.Listener {
+	host := strings.Trim(hostOf(st.config.Listen), "[]")
+	if _, err := netip.ParseAddr(host); err != nil && host != "" && st.config.BeyondLoopback() {
+		return nil
+	}
+	bound, err := line.Listen(options)
+	if err != nil {
+		st.reason = reason{text: err.Error(), ofListener: true}
+		return nil
+	}
+	l.address = bound.Addr()
+	return bound
 }
 
 func (l *listener) leave(st *station) {
@@ -82,6 +96,9 @@ func (l *listener) run(ctx context.Context, options line.Options, bound *line.Li
 	for pause := minPause; ; pause = min(2*pause, maxPause) {
 		var err error
 		if bound == nil {
+			if sleep(ctx, pause) != nil {
+				return
+			}
 			bound, err = line.Listen(options)
 		}
 		if err == nil {
@@ -90,9 +107,6 @@ func (l *listener) run(ctx context.Context, options line.Options, bound *line.Li
 		}
 		bound = nil
 		l.fail(reason{text: err.Error(), ofListener: true}, api.ReportKind_REPORT_KIND_STATION_FAILURE)
-		if sleep(ctx, pause) != nil {
-			return
-		}
 	}
 }
 

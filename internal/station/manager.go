@@ -115,6 +115,9 @@ func (m *Manager) Configure(node *config.Node) {
 		}
 	}
 	m.placeStandingCalls(before)
+	for s := range m.sessions {
+		s.revalidate()
+	}
 	for _, st := range m.sorted() {
 		st.pursue()
 		if first && st.attempt != nil && st.goal != awaitCalls && !st.config.Type.CarriesX25() {

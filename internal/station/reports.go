@@ -85,15 +85,19 @@ func (s *session) log(kind api.ReportKind, format string, args ...any) {
 }
 
 // fail reports a failure, and makes it the reason why the station is down.
-func (st *station) fail(why reason, kind api.ReportKind) { st.failWith(0, why, kind) }
+func (st *station) fail(why reason, kind api.ReportKind) { st.failIn(nil, why, kind) }
 
-func (st *station) failWith(node wire.NodeAddress, why reason, kind api.ReportKind) {
+func (st *station) failIn(s *session, why reason, kind api.ReportKind) {
+	var node wire.NodeAddress
+	if s != nil {
+		node = s.greeting.origin
+	}
 	if kind == api.ReportKind_REPORT_KIND_VALIDATION_FAILURE {
 		st.counts.ValidationFailures++
 	}
 	st.reportOnce(kind, node, why.text)
 	held := st.reason.refusal && !why.refusal && time.Since(st.reason.at) < refusalHold
-	if !held && !st.inService() {
+	if !held && (!st.inService() || s != nil && s.holds()) {
 		why.at = time.Now()
 		st.reason = why
 	}
@@ -103,7 +107,7 @@ func (st *station) failWith(node wire.NodeAddress, why reason, kind api.ReportKi
 func (s *session) explain(why reason, kind api.ReportKind) {
 	if !s.cleared {
 		s.explained = true
-		s.station.failWith(s.greeting.origin, why, kind)
+		s.station.failIn(s, why, kind)
 	}
 }
 

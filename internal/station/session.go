@@ -2,6 +2,7 @@ package station
 
 import (
 	"context"
+	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -145,14 +146,38 @@ func (s *session) limitOpening() {
 	s.m.set(&s.deadline, s.station.greetingTimeout(), s.unanswered)
 }
 
+// diagnoseSilence says why no station dialog opens, from what has arrived.
+func (s *session) diagnoseSilence() string {
+	text := "the line" + s.where(" to ")
+	switch {
+	case s.link == nil:
+		return "the circuit's station dialog did not open"
+	case s.line.Counts().BytesIn == 0 && s.role == answering:
+		text += " is silent: the line is cut, or the caller is not a BNA station"
+	case s.line.Counts().BytesIn == 0:
+		text += " is silent: check the line, and that a station with the same FRAMING is open at its other end"
+	case s.link.Status().FramesReceived > 0:
+		text += " opens no station dialog: check the line in both directions, and the station at its other end"
+	case s.leased():
+		text += " carries bytes but no frames: check that SPEED and FRAMING are the same at both ends"
+	default:
+		text += " carries bytes but no frames: its other end is not a BNA station, or FRAMING differs"
+	}
+	return text + s.station.impairments()
+}
+
+// impairments names the attributes that may be the cause of a failure.
+func (st *station) impairments() string {
+	if c := &st.config; c.Loss > 0 || c.ErrorRate > 0 {
+		return fmt.Sprintf(" (this station has LOSS=%v, ERRORRATE=%v)", c.Loss, c.ErrorRate)
+	}
+	return ""
+}
+
 // unanswered gives up on an end that opens no station dialog.
 func (s *session) unanswered() {
-	text := "no station answers" + s.where(" at ") + ": check that one is open there, with the same FRAMING"
-	switch {
-	case s.leased():
-		text += " and SPEED"
-	case s.role == answering && !s.everOpen:
-		text = "a caller" + s.where(" at ") + " opened no station dialog: it is not a BNA station, or its FRAMING differs"
+	text := s.diagnoseSilence()
+	if s.role == answering && !s.everOpen {
 		s.station.counts.NonBnaCallers++
 	}
 	s.explain(reason{text: text}, api.ReportKind_REPORT_KIND_STATION_FAILURE)
@@ -163,6 +188,7 @@ func (s *session) unanswered() {
 
 // run serves the connection until it ends. The manager's lock is not held.
 func (s *session) run() {
+	began := time.Now()
 	err := s.dialog.Run(s.ctx, s)
 	s.cancel()
 
@@ -171,7 +197,11 @@ func (s *session) run() {
 	st := s.station
 	if !s.ending && !s.explained && err != nil {
 		text := err.Error()
-		if s.link != nil && !s.everOpen {
+		switch {
+		case s.link == nil || s.everOpen:
+		case time.Since(began) > closeLimit: // the other end gave up first
+			text = s.diagnoseSilence()
+		default:
 			text = "the connection" + s.where(" with ") + " ended before a station dialog opened: " + text
 		}
 		s.explain(reason{text: text}, api.ReportKind_REPORT_KIND_STATION_FAILURE)

@@ -117,6 +117,10 @@ func (st *station) close(why string) {
 
 // pursue starts whatever the goal needs and the station is not yet doing.
 func (st *station) pursue() {
+	if st.saved && st.goal != stayClosed && st.session == nil && !st.serving {
+		st.interrupt("the station was saved")
+		st.aim(stayClosed)
+	}
 	listens := st.config.Listen != "" && st.config.Type != config.XOT && (st.goal == stayConnected || st.goal == awaitCalls)
 	// A UDP line ends with its listener, so a closing session keeps that open.
 	if st.listener != nil && (!listens || st.listener.key != st.listenerKey()) && st.session == nil {
@@ -137,8 +141,6 @@ func (st *station) pursue() {
 func (st *station) connectionEnded(wasAttached bool) {
 	st.firstAttemptEnded()
 	switch {
-	case st.saved:
-		st.aim(stayClosed)
 	case st.goal == placeCall && st.call.standing == nil:
 		st.rest()
 	case st.goal == awaitCalls && (wasAttached && !st.config.AutoInit || st.manual != automatic):
@@ -206,6 +208,7 @@ func (st *station) linkSettings(medium config.Medium, incoming bool) bdlc.Settin
 		MaxInformation: c.SegmentSize,
 		Speed:          sample / c.TransmitTime(sample).Seconds(),
 		Delay:          c.Delay,
+		Nominal:        !c.Pace && medium != config.MediumSerial,
 		Datagram:       medium == config.MediumUDP,
 		Alternate:      c.Duplex == config.HalfDuplex,
 		Incoming:       incoming,

@@ -126,7 +126,7 @@ func TestCallerThatIsNotAStationIsDropped(t *testing.T) {
 		caller, err := line.Dial(t.Context(), line.Options{Config: config.Line{Dial: hubAddress}, Network: network.Host("x")})
 		hub.must(err)
 		defer caller.Close()
-		hub.awaitReason("IN", "not a BNA station", 11*time.Second)
+		hub.awaitReason("IN", "is silent: the line is cut, or the caller is not a BNA station", 11*time.Second)
 		if s := hub.station("IN"); s.State != awaiting || s.Counts.NonBnaCallers != 1 || s.Counts.FramesSent != 0 {
 			t.Errorf("station: %v", s)
 		}

@@ -16,6 +16,7 @@ type Captured struct {
 	Header  []byte // the address and control field; none on XOT
 
 	Information []byte
+	Connection  uint64 // tells an XOT station's TCP connections apart; 0 elsewhere
 }
 
 // Tap lets one observer see every station's frames. The zero value is off, and

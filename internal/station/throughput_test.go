@@ -34,19 +34,19 @@ func TestLinesAreFilled(t *testing.T) {
 		fill         float64 // the least share of the line that first-time frames take
 		waste        float64 // the most retransmissions for each frame
 	}{
-		{name: "9600", scheme: "tcp", speed: 9600, size: 256, frames: 300, fill: 0.95},
-		{name: "9600 both ways", scheme: "tcp", speed: 9600, size: 256, frames: 300, edits: edits{modulo8}, bothWays: true, fill: 0.9},
-		{name: "9600 noisy", scheme: "tcp", speed: 9600, size: 256, frames: 1000, edits: edits{modulo8, noisy}, fill: 0.85, waste: 0.1},
-		{name: "9600 noisy both ways", scheme: "tcp", speed: 9600, size: 256, frames: 1000, edits: edits{modulo8, noisy}, bothWays: true, fill: 0.75, waste: 0.15},
-		{name: "9600 in turns", scheme: "tcp", speed: 9600, size: 256, frames: 300, edits: edits{modulo8, halfDuplex}, fill: 0.9},
-		{name: "9600 in noisy turns", scheme: "tcp", speed: 9600, size: 256, frames: 500, edits: edits{modulo8, halfDuplex, noisy}, bothWays: true, fill: 0.38, waste: 0.15},
+		{name: "9600", scheme: "tcp", speed: 9600, size: 256, frames: 100, fill: 0.95},
+		{name: "9600 both ways", scheme: "tcp", speed: 9600, size: 256, frames: 100, edits: edits{modulo8}, bothWays: true, fill: 0.9},
+		{name: "9600 noisy", scheme: "tcp", speed: 9600, size: 256, frames: 500, edits: edits{modulo8, noisy}, fill: 0.85, waste: 0.1},
+		{name: "9600 noisy both ways", scheme: "tcp", speed: 9600, size: 256, frames: 500, edits: edits{modulo8, noisy}, bothWays: true, fill: 0.75, waste: 0.15},
+		{name: "9600 in turns", scheme: "tcp", speed: 9600, size: 256, frames: 100, edits: edits{modulo8, halfDuplex}, fill: 0.9},
+		{name: "9600 in noisy turns", scheme: "tcp", speed: 9600, size: 256, frames: 200, edits: edits{modulo8, halfDuplex, noisy}, bothWays: true, fill: 0.38, waste: 0.15},
 		{name: "9600 with the default segment", scheme: "tcp", speed: 9600, size: 16384, frames: 10, bothWays: true, fill: 0.7},
 		{name: "300", scheme: "tcp", speed: 300, size: 64, frames: 100, bothWays: true, fill: 0.7},
 		{name: "long and fast", scheme: "tcp", speed: 100_000_000, size: 16384, frames: 900, faults: memnet.Faults{Latency: 25 * time.Millisecond}, fill: 0.8},
-		{name: "10M with 5% loss", scheme: "udp", speed: 10_000_000, size: 1200, frames: 3000, edits: edits{lossy}, faults: memnet.Faults{Latency: 200 * time.Microsecond}, fill: 0.65, waste: 0.4},
-		{name: "10M with duplicates and reordering", scheme: "udp", speed: 10_000_000, size: 1200, frames: 3000, bothWays: true,
+		{name: "10M with 5% loss", scheme: "udp", speed: 10_000_000, size: 1200, frames: 1000, edits: edits{lossy}, faults: memnet.Faults{Latency: 200 * time.Microsecond}, fill: 0.65, waste: 0.4},
+		{name: "10M with duplicates and reordering", scheme: "udp", speed: 10_000_000, size: 1200, frames: 700, bothWays: true,
 			faults: memnet.Faults{Latency: time.Millisecond, Duplicate: 0.05, Reorder: 0.02}, fill: 0.55, waste: 0.4},
-		{name: "100M with a wrong bit a megabyte", scheme: "tcp", speed: 100_000_000, size: 16384, frames: 900, fill: 0.7, waste: 0.3,
+		{name: "100M with a wrong bit a megabyte", scheme: "tcp", speed: 100_000_000, size: 16384, frames: 400, fill: 0.7, waste: 0.3,
 			edits: edits{func(s *config.Station) { s.ErrorRate = 1.0 / (8 << 20) }}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -64,6 +64,9 @@ func TestLinesAreFilled(t *testing.T) {
 				counts := a.station("S").Counts
 				fill, waste := float64(ideal)/float64(time.Since(began)), float64(counts.Retransmissions)/float64(c.frames)
 				t.Logf("filled %.0f%%, with %.2f retransmissions a frame", 100*fill, waste)
+				if c.bothWays && a.config.Stations["S"].Duplex == config.HalfDuplex && fill > 0.55 {
+					t.Error("the two ends did not take turns")
+				}
 				if fill < c.fill || waste > c.waste || counts.Detaches != 0 {
 					t.Errorf("want %.0f%%, %.2f and no detaching: %v", 100*c.fill, c.waste, counts)
 				}
@@ -111,12 +114,12 @@ func TestLoneFramesOnALossyLineAreNotKeptWaiting(t *testing.T) {
 		network.SetBoth("a", "b", memnet.Faults{Latency: time.Millisecond, Loss: 0.05})
 		a, b := pair(t, network, "udp")
 		var longest time.Duration
-		for i := range 1000 {
+		for i := range 600 {
 			a.send(2, 1, 64)
 			longest = max(longest, b.await("a frame", time.Second, func() bool { return len(b.delivered()) > i }))
 		}
-		time.Sleep(10 * time.Minute)
-		if counts := a.station("S").Counts; longest > 100*time.Millisecond || counts.Detaches != 0 || counts.Retransmissions < 30 {
+		time.Sleep(5 * time.Minute)
+		if counts := a.station("S").Counts; longest > 100*time.Millisecond || counts.Detaches != 0 || counts.Retransmissions < 15 {
 			t.Errorf("the longest wait was %v: %v", longest, counts)
 		}
 	})

@@ -35,6 +35,7 @@ type flow struct {
 	draining  bool // to let a poll measure the empty line
 
 	largestSent, largestReceived recentPeak
+	largestQuick                 int // the most bytes seen to be acknowledged promptly
 
 	hasLost      bool
 	lostAt       time.Duration
@@ -121,6 +122,9 @@ func (f *flow) acknowledged(newest *slot, frames, bytes int, alternate bool, now
 	f.least = min(f.least, roundTrip)
 
 	flight := int(f.delivered - newest.delivered)
+	if roundTrip < minResponseTime/2 {
+		f.largestQuick = max(f.largestQuick, flight)
+	}
 	allowance := queueAllowance
 	if f.lossy(now) {
 		allowance = lossyQueueAllowance

@@ -25,6 +25,7 @@ type Line interface {
 	Write(frames []line.Frame) error
 	Flush(ctx context.Context) error
 	Close() error
+	Counts() line.Counts
 }
 
 // Observer watches a link.
@@ -70,6 +71,7 @@ type Link struct {
 	flowing   bool // the user has been told of the dialog that is open now
 	hangingUp error
 	ended     bool
+	arrival   struct{ frames, began, seen uint64 } // began and seen count the line's bytes
 }
 
 // NewLink returns a closed link, which owns the line.
@@ -214,10 +216,26 @@ func (l *Link) expire() {
 	l.mu.Lock()
 	now := l.now()
 	l.timerAt = Never
+	if now >= l.machine.responseAt {
+		l.watchArrival()
+	}
 	l.machine.Tick(now)
 	l.settle(now)
 	l.mu.Unlock()
 	l.announce()
+}
+
+// watchArrival notices a long frame that is coming in slowly. Endless noise is
+// not one, since no frame is that long.
+func (l *Link) watchArrival() {
+	a, m, bytes := &l.arrival, l.machine, l.line.Counts().BytesIn
+	switch {
+	case a.frames != m.counts.FramesReceived:
+		a.frames, a.began = m.counts.FramesReceived, bytes
+	case bytes > a.seen && bytes-a.began < 2*uint64(m.settings.MaxInformation):
+		m.Arriving()
+	}
+	a.seen = bytes
 }
 
 func (l *Link) read() error {

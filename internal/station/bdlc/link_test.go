@@ -3,6 +3,7 @@ package bdlc
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -165,4 +166,30 @@ func BenchmarkLink(b *testing.B) {
 			carry(b.N)
 		})
 	}
+}
+
+func TestLongFrameThatArrivesSlowlyKeepsTheLinkUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := net.Pipe()
+		defer far.Close()
+		go io.Copy(io.Discard, far) //nolint:errcheck // it ends when the pipe does
+		user := newSource(16384)
+		link := run(t, near, user)
+		trickle := func(bytes ...byte) {
+			if _, err := far.Write(bytes); err != nil {
+				t.Fatal(err)
+			}
+			time.Sleep(time.Second)
+		}
+		trickle(0, 0, 0, 4, 0x03, 0x73, 0x33, 0x64) // UA
+		trickle(0, 0, 1, 0)
+		patience := time.Duration(link.machine.settings.RetryLimit) * unmeasuredResponseTime
+		for range 2 * patience / time.Second {
+			trickle(0)
+		}
+		if len(user.closed) != 0 {
+			t.Fatal("the link closed while a frame was arriving")
+		}
+		<-user.closed
+	})
 }

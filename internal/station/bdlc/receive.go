@@ -32,6 +32,7 @@ type receiver struct {
 	// holdUntil is when, in two-way alternate operation, the other end's turn is
 	// taken to have ended although its poll was not seen.
 	holdUntil time.Duration
+	collided  bool // this is the incoming end, and it answered a poll while awaiting an answer
 }
 
 // SetBusy refuses or again admits information frames.
@@ -218,7 +219,12 @@ func (m *Machine) followTurn(f wire.LinkFrame, poll bool, now time.Duration) {
 	case f.Kind == wire.LinkI && !poll:
 		m.holdUntil = now + m.responseTime()
 	case poll && m.polls > 0:
-		m.holdUntil = now + m.acknowledgeDelay()
+		m.holdUntil = now + minLossyWait + m.settings.transmitTime(shortFrame)
+	case m.collided && m.polls == 0:
+		// Both turns got through, as they do where the line is really full duplex.
+		// The incoming end sits one out, or the two would stay in step.
+		m.collided = false
+		m.holdUntil = now + m.flow.least + m.settings.transmitTime(int(m.flow.largestReceived)+2*shortFrame)
 	default:
 		m.holdUntil = Never
 	}

@@ -137,6 +137,7 @@ func (m *Machine) Output(out *Output, now time.Duration) {
 	if m.settings.Alternate {
 		// The answer goes last, so that the other end, which is silent until it
 		// has it, cannot collide with this turn.
+		m.collided = m.collided || m.settings.Incoming && m.finals > 0 && m.polls > 0
 		m.outputCommands(out, now)
 		m.outputResponses(out)
 	} else {

@@ -41,6 +41,9 @@ type Settings struct {
 	// never hold traffic back.
 	Speed float64
 	Delay time.Duration
+	// Nominal says that nothing is known to hold the line to Speed, so that
+	// measurements may show it to be faster.
+	Nominal bool
 
 	// Datagram says that the line may duplicate and reorder frames.
 	Datagram bool

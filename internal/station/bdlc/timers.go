@@ -35,7 +35,14 @@ func (m *Machine) responseTime() time.Duration {
 		return m.staggered(s.ResponseTimer)
 	}
 	bytes := min(m.bytes, s.MaxInformation) + 2*s.MaxInformation/s.RetryLimit
-	if s.Alternate { // nothing is heard until a turn ends, and polling early would collide
+	switch {
+	case s.Nominal && m.flow.measured && m.flow.least < s.transmitTime(shortFrame)/4:
+		// Short frames beat Speed. In case that was only a shaper's burst, the retries
+		// still cover a frame much longer than any that has.
+		if bytes = 0; int(m.flow.largestSent) > 2*m.flow.largestQuick {
+			bytes = 2 * min(m.bytes, s.MaxInformation) / s.RetryLimit
+		}
+	case s.Alternate: // nothing is heard until a turn ends, and polling early would collide
 		bytes = min(m.bytes, wire.Modulo8*s.MaxInformation) + s.MaxInformation
 	}
 	wait := max(m.flow.smoothed*3/2+s.transmitTime(bytes), minResponseTime)
@@ -99,6 +106,14 @@ func (m *Machine) idleAt() time.Duration {
 		return Never
 	}
 	return m.heardAt + m.staggered(m.settings.IdleTimer)
+}
+
+// Arriving says that a frame is on its way in, so that the answer to a poll may
+// be behind it.
+func (m *Machine) Arriving() {
+	if m.state == open {
+		m.retries = 0
+	}
 }
 
 // Deadline returns when Tick next has work.
