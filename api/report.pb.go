@@ -162,7 +162,8 @@ func (ReportKind) EnumDescriptor() ([]byte, []int) {
 // Report is something that a node tells its operators unasked.
 type Report struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Counts up from 1 within one run of the daemon. A gap means that reports were missed.
+	// Counts up from 1 within one run of the daemon. Reports that were missed, or that the
+	// watcher may not see, leave gaps.
 	Sequence uint64                 `protobuf:"varint,1,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	Time     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
 	Kind     ReportKind             `protobuf:"varint,3,opt,name=kind,proto3,enum=bna.v1.ReportKind" json:"kind,omitempty"`

@@ -83,7 +83,7 @@ func Check(path string) (warnings []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	warnings = append(d.warnings, d.config.Warnings()...)
+	warnings = slices.Concat(d.warnings, d.config.Warnings())
 	if d.phase == api.Phase_PHASE_CONFIGURING {
 		warnings = append(warnings, "there is no ENDINIT, so the node will wait for an operator to enter it")
 	}

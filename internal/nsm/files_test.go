@@ -38,7 +38,7 @@ ADD CONNECTION PERMANENT WITH B BY ATOB;
 ADD CONNECTION INCOMING WITH "3" BY HUB;
 ADD PACK BIN (PATH="/usr/bin", ACCESS=EXECUTE);
 ADD USER B/ANN (ALLOW=(FILES, ODT), ACCOUNT="nobody");
-ADD TERMINAL T1 (LISTEN="tcp://127.0.0.1:0");
+ADD TERMINAL T1 (DEVICE="/dev/ttyS9");
 ADD X25ROUTE "3110*" (VIA=PDN);
 ADD X25SERVICE "7370" (PROGRAM="BIN/cat", ACCOUNT="nobody");
 AUTHORIZE B/ANN = OPERATION, INQUIRY; AUTHORIZE 0day = NONE; TERM BOB;
@@ -110,6 +110,7 @@ func TestAFileIsTheSameHoweverItWasSaved(t *testing.T) {
 		"UTF-16 with no mark":   encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), everything),
 		"Windows-1252":          encode(charmap.Windows1252, everything),
 		"code page 437":         encode(charmap.CodePage437, everything),
+		"a word processor":      encode(charmap.Windows1252, strings.ReplaceAll(strings.Join(pieces, ""), "ADD ", "ADD\u00a0")),
 		"curly quotes":          strings.Join(pieces, ""),
 		"no-break spaces":       strings.ReplaceAll(strings.ReplaceAll(everything, " ", "\u00a0"), "v\u00a01", "v 1"),
 		"lower case":            strings.NewReplacer("ADD", "add", "STATION", "station", "ATOB", "atob", "B/ANN", "b/ann", "SLOW", "Slow").Replace(everything),
@@ -149,6 +150,7 @@ LOAD a.init;
 ENDINIT;`,
 		"net/hosts": "ADD HOST B #2;\nADD HOST C #2;",
 		"good":      "LOCALIDENTITY 1",
+		"empty":     "% nothing",
 		"guess":     "LOCALIDENTITY 1; ADD NODE 4; ADD STATION S TYPE=BDLCDEDICATED DIAL=tcp://localhost:1; ADD CONNECTION PERMANENT WITH D BY S; ENDINIT",
 	})
 	const want = `net/a.init:1:18: expected a node address, from 1 to 65534
@@ -160,6 +162,9 @@ net/a.init:6:1: net/a.init loads itself`
 		t.Errorf("got\n%v\nwant\n%s", err, want)
 	}
 	if _, err := Check("missing"); !errors.As(err, new(oim.Errors)) || !strings.HasPrefix(err.Error(), "missing:1:1: cannot read") {
+		t.Errorf("got %v", err)
+	}
+	if _, err := Check("empty"); err == nil || err.Error() != "empty:1:1: empty holds no command" {
 		t.Errorf("got %v", err)
 	}
 	if warnings, err := Check("good"); err != nil || len(warnings) != 1 || !strings.Contains(warnings[0], "no ENDINIT") {

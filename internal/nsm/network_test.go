@@ -3,9 +3,11 @@ package nsm
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"runtime"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -292,4 +294,46 @@ func TestStationCommands(t *testing.T) {
 		step("DETACH ATOB", api.StationState_STATION_STATE_CONNECTED)
 		step("CLOSE CPD ATOB", api.StationState_STATION_STATE_CLOSED)
 	})
+}
+
+func TestOperatorsAtCrossPurposesNeverWedgeANode(t *testing.T) {
+	commands := []string{
+		"NET+", "NET+", "NET+", "NET-", "NET- NOW", "NET- CANCEL", "TRACE B", "SENDTEST ATOB", "CLEAR CALL ATOB", "ESTABLISH CALL ATOB", "REFRESH",
+		"ADD HOST B #2", "DELETE HOST B", "MODIFY STATION ATOB SPEED=64000", "PROGRAM OPS", "PROGRAM OPS OFF", "ROUTINGS", "STATION", "CONFIG",
+	}
+	for seed := range uint64(6) {
+		inWorld(t, func(w *world) {
+			a, b := w.pair()
+			openDialog(a, b)
+			var operators sync.WaitGroup
+			for operator := range uint64(4) {
+				operators.Go(func() {
+					random := rand.New(rand.NewPCG(seed, operator))
+					for range 60 {
+						_, _ = a.as(system, commands[random.IntN(len(commands))]) // many are refused
+						time.Sleep(time.Duration(random.IntN(3)) * 100 * time.Millisecond)
+					}
+				})
+			}
+			if seed%2 == 1 { // the bubble fails if anything is left waiting
+				time.Sleep(3 * time.Second)
+				a.Close()
+				operators.Wait()
+				return
+			}
+			operators.Wait()
+			a.Shutdown(ended())
+			a.must("NET+")
+			settle()
+			if a.isIn(api.Phase_PHASE_OPERATING); !a.reaches("B") {
+				w.t.Errorf("seed %d: A does not reach B", seed)
+			}
+		})
+	}
+}
+
+func ended() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
 }

@@ -104,8 +104,12 @@ func (pl *plan) add(source *oim.Source, s *step) {
 		s.fail(codes.PermissionDenied, fmt.Errorf("%s is not authorized for %s, which needs the class %s; AUTHORIZE grants it",
 			config.AgentOf(pl.caller), s.command.Name, classNames(s.needs()&^pl.classes)))
 	case s.load != "":
+		before := len(pl.steps)
 		if err := pl.loader.Load(source, s.load, pl.read); err != nil {
 			s.fail(codes.FailedPrecondition, err)
+		} else if s.change != nil && len(pl.steps) == before {
+			// More likely a failed copy than a wish to forget the configuration.
+			s.fail(codes.FailedPrecondition, fmt.Errorf("%s holds no command", s.load))
 		}
 	}
 	if s.fault != nil {

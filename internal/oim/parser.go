@@ -301,12 +301,16 @@ func (p *Parser) Rest(what Noun) string {
 		return ""
 	}
 	p.token = p.offset
-	if text, ok := p.quoted(); ok && p.atEnd() {
-		return text
+	text, ok := p.quoted()
+	if !ok || !p.atEnd() {
+		p.offset = p.token
+		p.offset = p.skipCommand()
+		text = p.source.Text[p.token:p.offset]
 	}
-	p.offset = p.token
-	p.offset = p.skipCommand()
-	return p.source.Text[p.token:p.offset]
+	if !utf8.ValidString(text) {
+		p.checkCharacters(text)
+	}
+	return text
 }
 
 // Phrase takes the remainder of the command as words for a person, with or

@@ -147,7 +147,7 @@ func TestOperands(t *testing.T) {
 func TestErrorsSayWhereAndWhat(t *testing.T) {
 	for text, want := range map[string]string{
 		"ENDINIT;\n  ENDINT;":              "f:2:3: unknown command ENDINT; did you mean ENDINIT?",
-		"ADD THNIG X":                      "f:1:1: unknown command ADD THNIG; did you mean ADD THING?",
+		"ADD TIHNG X":                      "f:1:1: unknown command ADD TIHNG; did you mean ADD THING?",
 		"AD THING X":                       "f:1:1: unknown command AD; did you mean ADD THING?",
 		"ADD":                              "f:1:1: ADD is followed by THING",
 		"FROBNICATE":                       "f:1:1: unknown command FROBNICATE; HELP lists the commands",

@@ -17,6 +17,15 @@ func plain(text string) (r rune, size int) {
 		return endOfText, 0
 	}
 	r, size = utf8.DecodeRuneInString(text)
+	if r == utf8.RuneError && size == 1 {
+		// Windows-1252's no-break space and curly quotes.
+		switch text[0] {
+		case 0xA0:
+			return ' ', 1
+		case 0x93, 0x94:
+			return '"', 1
+		}
+	}
 	if r = textfile.PlainRune(r); r < 0 || unicode.IsSpace(r) {
 		r = ' '
 	}

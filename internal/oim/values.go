@@ -166,7 +166,7 @@ func (p *Parser) read(a *Attribute, v reflect.Value) {
 // refusePercentSign keeps LOSS=0.5% from being read as a half and a comment.
 func (p *Parser) refusePercentSign(a *Attribute, k kind) {
 	after, ok := strings.CutPrefix(p.rest(), "%")
-	if ok && (k == kindFraction || after != "" && strings.Contains(",);", after[:1])) {
+	if ok && (k == kindFraction || strings.IndexAny(after, ",);") == 0) {
 		p.err = nil
 		p.Failf("%s is %s, with no %% sign; that starts a comment", a.Name, a.Values())
 		p.advance()

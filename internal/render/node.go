@@ -83,8 +83,12 @@ func Report(r *api.Report) string {
 		fmt.Fprintf(&out, "FROM %s: ", strings.TrimSpace(fmt.Sprintf("%s #%d", r.GetHost(), r.GetNode())))
 	}
 	out.WriteString(r.GetText())
-	for _, name := range slices.Sorted(maps.Keys(r.GetCounts())) {
-		fmt.Fprintf(&out, " %s=%d", name, r.GetCounts()[name])
+	switch r.GetKind() {
+	case api.ReportKind_REPORT_KIND_NODE_REACHABLE, api.ReportKind_REPORT_KIND_ROUTING_CHANGE: // their text has the figures
+	default:
+		for _, name := range slices.Sorted(maps.Keys(r.GetCounts())) {
+			fmt.Fprintf(&out, " %s=%d", name, r.GetCounts()[name])
+		}
 	}
 	if frame := r.GetFrame(); len(frame) > 0 {
 		const shown = 64 // the JSON form has it all
