@@ -7,6 +7,7 @@
 package api
 
 import (
+	hostpb "github.com/openbna/bna/api/hostpb"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -21,17 +22,178 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// TaskList answers TASKS.
+// Destination says whom a call is for. Only a call's first message needs one.
+type Destination struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty for the daemon's own host.
+	Host string `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
+	// Set to be admitted to a job or a terminal by password.
+	LogOn         *hostpb.LogOn `protobuf:"bytes,2,opt,name=log_on,json=logOn,proto3" json:"log_on,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Destination) Reset() {
+	*x = Destination{}
+	mi := &file_bna_v1_tasks_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Destination) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Destination) ProtoMessage() {}
+
+func (x *Destination) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_tasks_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Destination.ProtoReflect.Descriptor instead.
+func (*Destination) Descriptor() ([]byte, []int) {
+	return file_bna_v1_tasks_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *Destination) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+func (x *Destination) GetLogOn() *hostpb.LogOn {
+	if x != nil {
+		return x.LogOn
+	}
+	return nil
+}
+
+// TaskCall is a message of Task or Terminal.
+type TaskCall struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Destination   *Destination           `protobuf:"bytes,1,opt,name=destination,proto3" json:"destination,omitempty"`
+	Request       *hostpb.TaskRequest    `protobuf:"bytes,2,opt,name=request,proto3" json:"request,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TaskCall) Reset() {
+	*x = TaskCall{}
+	mi := &file_bna_v1_tasks_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TaskCall) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TaskCall) ProtoMessage() {}
+
+func (x *TaskCall) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_tasks_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TaskCall.ProtoReflect.Descriptor instead.
+func (*TaskCall) Descriptor() ([]byte, []int) {
+	return file_bna_v1_tasks_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *TaskCall) GetDestination() *Destination {
+	if x != nil {
+		return x.Destination
+	}
+	return nil
+}
+
+func (x *TaskCall) GetRequest() *hostpb.TaskRequest {
+	if x != nil {
+		return x.Request
+	}
+	return nil
+}
+
+// JobCall is a message of Job.
+type JobCall struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Destination   *Destination           `protobuf:"bytes,1,opt,name=destination,proto3" json:"destination,omitempty"`
+	Request       *hostpb.JobRequest     `protobuf:"bytes,2,opt,name=request,proto3" json:"request,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *JobCall) Reset() {
+	*x = JobCall{}
+	mi := &file_bna_v1_tasks_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *JobCall) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*JobCall) ProtoMessage() {}
+
+func (x *JobCall) ProtoReflect() protoreflect.Message {
+	mi := &file_bna_v1_tasks_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use JobCall.ProtoReflect.Descriptor instead.
+func (*JobCall) Descriptor() ([]byte, []int) {
+	return file_bna_v1_tasks_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *JobCall) GetDestination() *Destination {
+	if x != nil {
+		return x.Destination
+	}
+	return nil
+}
+
+func (x *JobCall) GetRequest() *hostpb.JobRequest {
+	if x != nil {
+		return x.Request
+	}
+	return nil
+}
+
+// TaskList answers TASKS, DS, ST, OK and MODIFY TASK.
 type TaskList struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Tasks         []*Task                `protobuf:"bytes,1,rep,name=tasks,proto3" json:"tasks,omitempty"`
+	Tasks         []*hostpb.Task         `protobuf:"bytes,1,rep,name=tasks,proto3" json:"tasks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TaskList) Reset() {
 	*x = TaskList{}
-	mi := &file_bna_v1_tasks_proto_msgTypes[0]
+	mi := &file_bna_v1_tasks_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -43,7 +205,7 @@ func (x *TaskList) String() string {
 func (*TaskList) ProtoMessage() {}
 
 func (x *TaskList) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_tasks_proto_msgTypes[0]
+	mi := &file_bna_v1_tasks_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -56,96 +218,27 @@ func (x *TaskList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TaskList.ProtoReflect.Descriptor instead.
 func (*TaskList) Descriptor() ([]byte, []int) {
-	return file_bna_v1_tasks_proto_rawDescGZIP(), []int{0}
+	return file_bna_v1_tasks_proto_rawDescGZIP(), []int{3}
 }
 
-func (x *TaskList) GetTasks() []*Task {
+func (x *TaskList) GetTasks() []*hostpb.Task {
 	if x != nil {
 		return x.Tasks
 	}
 	return nil
 }
 
-// Task is a program that one host runs for another.
-type Task struct {
-	state   protoimpl.MessageState `protogen:"open.v1"`
-	Number  uint32                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
-	Program string                 `protobuf:"bytes,2,opt,name=program,proto3" json:"program,omitempty"`
-	// Who began it.
-	Host          string `protobuf:"bytes,3,opt,name=host,proto3" json:"host,omitempty"`
-	Usercode      string `protobuf:"bytes,4,opt,name=usercode,proto3" json:"usercode,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Task) Reset() {
-	*x = Task{}
-	mi := &file_bna_v1_tasks_proto_msgTypes[1]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Task) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Task) ProtoMessage() {}
-
-func (x *Task) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_tasks_proto_msgTypes[1]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Task.ProtoReflect.Descriptor instead.
-func (*Task) Descriptor() ([]byte, []int) {
-	return file_bna_v1_tasks_proto_rawDescGZIP(), []int{1}
-}
-
-func (x *Task) GetNumber() uint32 {
-	if x != nil {
-		return x.Number
-	}
-	return 0
-}
-
-func (x *Task) GetProgram() string {
-	if x != nil {
-		return x.Program
-	}
-	return ""
-}
-
-func (x *Task) GetHost() string {
-	if x != nil {
-		return x.Host
-	}
-	return ""
-}
-
-func (x *Task) GetUsercode() string {
-	if x != nil {
-		return x.Usercode
-	}
-	return ""
-}
-
 // JobList answers JOBS.
 type JobList struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Jobs          []*hostpb.Task         `protobuf:"bytes,1,rep,name=jobs,proto3" json:"jobs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *JobList) Reset() {
 	*x = JobList{}
-	mi := &file_bna_v1_tasks_proto_msgTypes[2]
+	mi := &file_bna_v1_tasks_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -157,7 +250,7 @@ func (x *JobList) String() string {
 func (*JobList) ProtoMessage() {}
 
 func (x *JobList) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_tasks_proto_msgTypes[2]
+	mi := &file_bna_v1_tasks_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -170,22 +263,38 @@ func (x *JobList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobList.ProtoReflect.Descriptor instead.
 func (*JobList) Descriptor() ([]byte, []int) {
-	return file_bna_v1_tasks_proto_rawDescGZIP(), []int{2}
+	return file_bna_v1_tasks_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *JobList) GetJobs() []*hostpb.Task {
+	if x != nil {
+		return x.Jobs
+	}
+	return nil
 }
 
 var File_bna_v1_tasks_proto protoreflect.FileDescriptor
 
 const file_bna_v1_tasks_proto_rawDesc = "" +
 	"\n" +
-	"\x12bna/v1/tasks.proto\x12\x06bna.v1\".\n" +
-	"\bTaskList\x12\"\n" +
-	"\x05tasks\x18\x01 \x03(\v2\f.bna.v1.TaskR\x05tasks\"h\n" +
-	"\x04Task\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\rR\x06number\x12\x18\n" +
-	"\aprogram\x18\x02 \x01(\tR\aprogram\x12\x12\n" +
-	"\x04host\x18\x03 \x01(\tR\x04host\x12\x1a\n" +
-	"\busercode\x18\x04 \x01(\tR\busercode\"\t\n" +
-	"\aJobListB\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
+	"\x12bna/v1/tasks.proto\x12\x06bna.v1\x1a\x18bna/host/v1/dialog.proto\x1a\x19bna/host/v1/tasking.proto\"L\n" +
+	"\vDestination\x12\x12\n" +
+	"\x04host\x18\x01 \x01(\tR\x04host\x12)\n" +
+	"\x06log_on\x18\x02 \x01(\v2\x12.bna.host.v1.LogOnR\x05logOn\"u\n" +
+	"\bTaskCall\x125\n" +
+	"\vdestination\x18\x01 \x01(\v2\x13.bna.v1.DestinationR\vdestination\x122\n" +
+	"\arequest\x18\x02 \x01(\v2\x18.bna.host.v1.TaskRequestR\arequest\"s\n" +
+	"\aJobCall\x125\n" +
+	"\vdestination\x18\x01 \x01(\v2\x13.bna.v1.DestinationR\vdestination\x121\n" +
+	"\arequest\x18\x02 \x01(\v2\x17.bna.host.v1.JobRequestR\arequest\"3\n" +
+	"\bTaskList\x12'\n" +
+	"\x05tasks\x18\x01 \x03(\v2\x11.bna.host.v1.TaskR\x05tasks\"0\n" +
+	"\aJobList\x12%\n" +
+	"\x04jobs\x18\x01 \x03(\v2\x11.bna.host.v1.TaskR\x04jobs2\xb3\x01\n" +
+	"\x05Tasks\x127\n" +
+	"\x04Task\x12\x10.bna.v1.TaskCall\x1a\x19.bna.host.v1.TaskResponse(\x010\x01\x12;\n" +
+	"\bTerminal\x12\x10.bna.v1.TaskCall\x1a\x19.bna.host.v1.TaskResponse(\x010\x01\x124\n" +
+	"\x03Job\x12\x0f.bna.v1.JobCall\x1a\x18.bna.host.v1.JobResponse(\x010\x01B\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
 
 var (
 	file_bna_v1_tasks_proto_rawDescOnce sync.Once
@@ -199,19 +308,39 @@ func file_bna_v1_tasks_proto_rawDescGZIP() []byte {
 	return file_bna_v1_tasks_proto_rawDescData
 }
 
-var file_bna_v1_tasks_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_bna_v1_tasks_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_bna_v1_tasks_proto_goTypes = []any{
-	(*TaskList)(nil), // 0: bna.v1.TaskList
-	(*Task)(nil),     // 1: bna.v1.Task
-	(*JobList)(nil),  // 2: bna.v1.JobList
+	(*Destination)(nil),         // 0: bna.v1.Destination
+	(*TaskCall)(nil),            // 1: bna.v1.TaskCall
+	(*JobCall)(nil),             // 2: bna.v1.JobCall
+	(*TaskList)(nil),            // 3: bna.v1.TaskList
+	(*JobList)(nil),             // 4: bna.v1.JobList
+	(*hostpb.LogOn)(nil),        // 5: bna.host.v1.LogOn
+	(*hostpb.TaskRequest)(nil),  // 6: bna.host.v1.TaskRequest
+	(*hostpb.JobRequest)(nil),   // 7: bna.host.v1.JobRequest
+	(*hostpb.Task)(nil),         // 8: bna.host.v1.Task
+	(*hostpb.TaskResponse)(nil), // 9: bna.host.v1.TaskResponse
+	(*hostpb.JobResponse)(nil),  // 10: bna.host.v1.JobResponse
 }
 var file_bna_v1_tasks_proto_depIdxs = []int32{
-	1, // 0: bna.v1.TaskList.tasks:type_name -> bna.v1.Task
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	5,  // 0: bna.v1.Destination.log_on:type_name -> bna.host.v1.LogOn
+	0,  // 1: bna.v1.TaskCall.destination:type_name -> bna.v1.Destination
+	6,  // 2: bna.v1.TaskCall.request:type_name -> bna.host.v1.TaskRequest
+	0,  // 3: bna.v1.JobCall.destination:type_name -> bna.v1.Destination
+	7,  // 4: bna.v1.JobCall.request:type_name -> bna.host.v1.JobRequest
+	8,  // 5: bna.v1.TaskList.tasks:type_name -> bna.host.v1.Task
+	8,  // 6: bna.v1.JobList.jobs:type_name -> bna.host.v1.Task
+	1,  // 7: bna.v1.Tasks.Task:input_type -> bna.v1.TaskCall
+	1,  // 8: bna.v1.Tasks.Terminal:input_type -> bna.v1.TaskCall
+	2,  // 9: bna.v1.Tasks.Job:input_type -> bna.v1.JobCall
+	9,  // 10: bna.v1.Tasks.Task:output_type -> bna.host.v1.TaskResponse
+	9,  // 11: bna.v1.Tasks.Terminal:output_type -> bna.host.v1.TaskResponse
+	10, // 12: bna.v1.Tasks.Job:output_type -> bna.host.v1.JobResponse
+	10, // [10:13] is the sub-list for method output_type
+	7,  // [7:10] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_bna_v1_tasks_proto_init() }
@@ -225,9 +354,9 @@ func file_bna_v1_tasks_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bna_v1_tasks_proto_rawDesc), len(file_bna_v1_tasks_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   5,
 			NumExtensions: 0,
-			NumServices:   0,
+			NumServices:   1,
 		},
 		GoTypes:           file_bna_v1_tasks_proto_goTypes,
 		DependencyIndexes: file_bna_v1_tasks_proto_depIdxs,
