@@ -57,6 +57,9 @@ func (l *Level) openDialog(h *host, user *Subport, mine, yours wire.SubportAddre
 		l.remoteDialogs++
 	}
 	d.Machine = subport.New(settings, h.subportPath(), h.firstTimeout())
+	if h.plm != nil {
+		d.Inherit(h.plm.Machine)
+	}
 	if !h.validated {
 		d.Block()
 	}

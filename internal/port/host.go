@@ -269,7 +269,7 @@ func (l *Level) sendControl(h *host, frame wire.PLMControl) {
 // awaitAnswer sets the time at which the last control frame is sent again.
 func (h *host) awaitAnswer() {
 	l, first := h.level, h.firstTimeout()
-	h.retryAt = l.now + min(first<<min(h.attempts, 8), max(longestControlPause, 4*first), l.config.PortSegmentTimeout)
+	h.retryAt = l.now + min(first*time.Duration(1+min(h.attempts, 100)), max(longestControlPause, 4*first), l.config.PortSegmentTimeout)
 	h.schedule()
 }
 

@@ -32,6 +32,9 @@ const (
 	deactivated         = api.FileState_FILE_STATE_DEACTIVATED
 )
 
+// lowerHeaders is what the levels below add to a port frame.
+const lowerHeaders = wire.RouterHeaderSize + 8
+
 // packet is a frame on its way.
 type packet struct {
 	from, to wire.NodeAddress
@@ -285,7 +288,6 @@ func (n *network) launch(p packet) {
 		} else if free.After(leaves) {
 			leaves = free
 		}
-		const lowerHeaders = wire.RouterHeaderSize + 8
 		leaves = leaves.Add(time.Duration(len(p.frame)+lowerHeaders) * 8 * time.Second / time.Duration(n.bitRate))
 		n.busy[p.from] = leaves
 	}

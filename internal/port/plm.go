@@ -18,6 +18,8 @@ const (
 	// without listening gets that far.
 	plmBudgetBytes = 16 << 20
 	plmBacklog     = 1024
+	// BEGIN is repeated for a segment timeout, or for this long if that is more.
+	shortestBeginWait = 10 * time.Second
 )
 
 // plmDialog is the state of the dialog with a host's Port Level Manager. Users'
@@ -47,7 +49,7 @@ func (l *Level) establish(h *host) {
 		return
 	}
 	l.plmSubports++
-	h.address, h.attempts = l.unusedAddress(wire.PLMPort), 0
+	h.address, h.attempts, h.lastUsed = l.unusedAddress(wire.PLMPort), 0, l.now
 	l.beginning[h.address] = struct{}{}
 	l.sendBegin(h)
 }
@@ -58,7 +60,7 @@ func (l *Level) sendBegin(h *host) {
 }
 
 func (l *Level) retryBegin(h *host) {
-	if h.attempts++; h.attempts <= l.config.PortRetryLimit {
+	if h.attempts++; l.now-h.lastUsed < max(l.config.PortSegmentTimeout, shortestBeginWait) {
 		l.sendBegin(h)
 		return
 	}

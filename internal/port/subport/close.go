@@ -15,6 +15,11 @@ import (
 // other end to be ready. That end may be closing, and refusing, too.
 const standoff = 2 * time.Second
 
+// closePoll is how often a subport asks after a CLOSE REQUEST that it sent just
+// before the other end stopped being ready. If that end has since accepted it, it
+// is gone, and will never say that it is ready again.
+const closePoll = 2 * time.Second
+
 type closure struct {
 	outcome Outcome
 	closing bool
@@ -23,6 +28,7 @@ type closure struct {
 	// peerClosing is set when a CLOSE REQUEST is next in sequence.
 	peerClosing bool
 	standoffAt  time.Duration
+	pollAt      time.Duration
 	byteStream  bool
 	undelivered bool
 	parted      bool // the last frames have been given out
@@ -91,6 +97,7 @@ func (m *Machine) advanceClose(now time.Duration) {
 	if m.outcome != Running || !m.closing && !m.peerClosing {
 		return
 	}
+	m.pollClose(now)
 	delivered := m.outputMessages == 0
 	peerClosed := m.peerClosing && (delivered || !m.statusDue && !m.controlPending())
 	switch {
@@ -105,6 +112,19 @@ func (m *Machine) advanceClose(now time.Duration) {
 		m.standoffAt = now + standoff
 	case now >= m.standoffAt:
 		m.End(Aborted)
+	}
+}
+
+func (m *Machine) pollClose(now time.Duration) {
+	n := m.flight.Len()
+	switch {
+	case n == 0 || m.flight.At(n-1).kind != wire.SubportCloseRequest || m.deliverable() || m.controlPending():
+		m.pollAt = 0
+	case m.pollAt == 0:
+		m.pollAt = now + max(closePoll, m.Timeout())
+	case now >= m.pollAt:
+		m.pollAt = 0
+		m.Probe()
 	}
 }
 

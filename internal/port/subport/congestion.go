@@ -13,6 +13,10 @@ const (
 	leastTimeout = 3 * ackDelay
 	// leastQueueTarget is the queueing delay that a dialog may always cause.
 	leastQueueTarget = 20 * time.Millisecond
+	// longestNewPath is the longest round trip that is taken for a changed path
+	// rather than for other dialogs' queue. Without it, dialogs that share a slow
+	// line would each in turn make room for itself, without end.
+	longestNewPath = time.Second
 )
 
 // congestion measures the round trip, and keeps a window, within the agreed one,
@@ -30,27 +34,38 @@ type congestion struct {
 	shrunkAt          int64 // the last segment sent before the window shrank
 }
 
-func (c *congestion) reset(firstTimeout time.Duration) {
+func (c *congestion) reset(path Path, firstTimeout time.Duration) {
 	*c = congestion{timeout: max(firstTimeout, leastTimeout), window: firstWindow, threshold: wire.MaxWindowSize}
+	if path.FrameTime > leastQueueTarget {
+		c.window = leastWindow
+	}
+}
+
+// smooth derives the timeout. A control frame's round trip is good for that alone,
+// since it is shorter than a segment.
+func (c *congestion) smooth(roundTrip time.Duration) {
+	if !c.measured {
+		c.measured, c.smoothed, c.variation = true, roundTrip, roundTrip/2
+	}
+	c.variation += ((roundTrip - c.smoothed).Abs() - c.variation) / 4
+	c.smoothed += (roundTrip - c.smoothed) / 8
+	c.timeout = c.smoothed + max(4*c.variation, c.smoothed/4, leastTimeout)
 }
 
 // measure takes the round trip of one segment, with sent the newest in flight.
 func (c *congestion) measure(roundTrip, frameTime time.Duration, sequence, sent int64) {
-	if !c.measured {
-		c.measured, c.smoothed, c.variation, c.least = true, roundTrip, roundTrip/2, roundTrip
+	c.smooth(roundTrip)
+	if c.least == 0 || roundTrip < c.least {
+		c.least = roundTrip
 	}
-	c.variation += ((roundTrip - c.smoothed).Abs() - c.variation) / 4
-	c.smoothed += (roundTrip - c.smoothed) / 8
-	c.least = min(c.least, roundTrip)
-	c.timeout = c.smoothed + max(4*c.variation, c.smoothed/4, leastTimeout)
 
-	queued, target := roundTrip-c.least, max(leastQueueTarget, c.least/2, 2*frameTime)
+	queued, target := roundTrip-c.least, max(leastQueueTarget, min(c.least, longestNewPath)/4, 2*frameTime)
 	if c.queueing = queued > target; !c.queueing {
 		return
 	}
 	c.threshold = min(c.threshold, c.window)
 	switch {
-	case c.window == leastWindow && sequence > c.shrunkAt:
+	case c.window == leastWindow && sequence > c.shrunkAt && roundTrip <= longestNewPath:
 		// The delay is not this dialog's doing: the path itself has become longer.
 		c.least = roundTrip
 	case queued > 2*target:

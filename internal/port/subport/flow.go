@@ -148,7 +148,7 @@ func (m *Machine) Control(now time.Duration, out []*buffer.Buffer) []*buffer.Buf
 	// ready again, right afterward, is what makes it resend.
 	for range 2 {
 		m.updateReadiness()
-		out = m.controlFrames(out)
+		out = m.controlFrames(now, out)
 		if m.ready {
 			break
 		}
@@ -157,7 +157,7 @@ func (m *Machine) Control(now time.Duration, out []*buffer.Buffer) []*buffer.Buf
 	return out
 }
 
-func (m *Machine) controlFrames(out []*buffer.Buffer) []*buffer.Buffer {
+func (m *Machine) controlFrames(now time.Duration, out []*buffer.Buffer) []*buffer.Buffer {
 	// The answer to a probe is an acknowledgment, then a CONTROL ACK.
 	if m.ackDue || m.ackAlone || m.controlAckDue {
 		out = append(out, m.ack())
@@ -170,7 +170,9 @@ func (m *Machine) controlFrames(out []*buffer.Buffer) []*buffer.Buffer {
 		out = append(out, m.controlFrame(f))
 	}
 	if m.statusDue {
-		m.controlSent++
+		if m.controlSent++; m.timedControl <= m.controlAcked {
+			m.timedControl, m.timedControlAt = m.controlSent, now
+		}
 		f.Kind, f.Sequence = wire.SubportReceiveNotReady, wrap(m.controlSent)
 		if m.ready {
 			f.Kind = wire.SubportReceiveReady

@@ -83,8 +83,16 @@ type Machine struct {
 func New(config Config, path Path, firstTimeout time.Duration) *Machine {
 	m := &Machine{config: config, window: int64(config.Window), path: path}
 	m.ready, m.peerReady = true, true
-	m.congestion.reset(firstTimeout)
+	m.congestion.reset(path, firstTimeout)
 	return m
+}
+
+// Inherit takes the least round trip from an older dialog on the same path. A
+// dialog that opens behind a long queue would take that for the path's own delay.
+func (m *Machine) Inherit(older *Machine) {
+	if least := older.congestion.least; least != 0 {
+		m.congestion.least = least + m.path.FrameTime
+	}
 }
 
 // Config returns what the machine was made with.
@@ -137,7 +145,7 @@ func (m *Machine) Block() { m.blocked = true }
 func (m *Machine) Reroute(path Path, firstTimeout time.Duration) {
 	if path != m.path {
 		m.path = path
-		m.congestion.reset(firstTimeout)
+		m.congestion.reset(path, firstTimeout)
 	}
 	m.blocked = false
 	m.timeoutAt = 0
@@ -150,7 +158,7 @@ func (m *Machine) Deadline() time.Duration {
 	if m.outcome != Running {
 		return 0
 	}
-	return Earliest(m.ackAt, m.timeoutAt, m.standoffAt)
+	return Earliest(m.ackAt, m.timeoutAt, m.standoffAt, m.pollAt)
 }
 
 // Expire acts on the deadlines that have passed. It may be called early.

@@ -18,9 +18,12 @@ const (
 	// probeSpacing keeps the pause between probes to this fraction of the stall so
 	// far, and so a dialog resumes soon after its path does, without being told.
 	probeSpacing = 8
+	// On a slow path probes cost too much for that. There the pause doubles, up to
+	// the time of patientFrames segments, which other dialogs may have queued.
+	patientFrames = 16
 	// blindTimeouts is how many timeouts pass before a segment is resent although
 	// no probe was answered.
-	blindTimeouts = 4
+	blindTimeouts = 8
 	maxBackoff    = 16
 )
 
@@ -37,6 +40,9 @@ type recovery struct {
 	untimedUntil int64
 	// doubtful is a round trip that may include the wait for a probe.
 	doubtful time.Duration
+	// One control frame at a time is timed, since its answer is never ambiguous.
+	timedControl   int64
+	timedControlAt time.Duration
 }
 
 // Probe sends a frame that the other subport must answer.
@@ -104,6 +110,9 @@ func (m *Machine) receiveControlAck(now time.Duration, wrapped uint32) {
 	if sequence <= m.controlAcked || sequence > m.controlSent {
 		return
 	}
+	if sequence == m.timedControl {
+		m.congestion.smooth(now - m.timedControlAt)
+	}
 	m.controlAcked, m.doubtful = sequence, 0
 	if !m.deliverable() {
 		m.timeoutAt = 0
@@ -155,13 +164,14 @@ func (m *Machine) timeout(now time.Duration) {
 		}
 		m.fullTimeoutAt = now + m.config.SegmentTimeout
 	}
-	m.timeoutAt = min(now+max(m.Timeout(), (now-m.stalledAt)/probeSpacing), m.fullTimeoutAt)
+	stall, patience := now-m.stalledAt, patientFrames*m.path.FrameTime
+	m.timeoutAt = min(now+max(m.Timeout(), stall/probeSpacing, min(stall, patience)), m.fullTimeoutAt)
 	if m.resendIfLost(now) {
 		return
 	}
 	if m.deliverable() && !m.resendPending() {
 		oldest := m.flight.At(0)
-		if full || now-oldest.sentAt >= m.backoff(blindTimeouts*max(m.Timeout(), 2*m.path.FrameTime), oldest.resends) {
+		if full || now-oldest.sentAt >= m.backoff(blindTimeouts*max(m.Timeout(), patience), oldest.resends) {
 			m.scheduleResend(1)
 			return
 		}
