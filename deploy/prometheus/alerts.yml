@@ -1,0 +1,69 @@
+groups:
+  - name: bna
+    rules:
+      - alert: BNANodeDown
+        expr: up{job=~"bna.*"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer scrapes."
+
+      - alert: BNANodeNotOperating
+        expr: bna_node_phase{phase="operating"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is not in the network. NET shows its phase."
+
+      - alert: BNAStationDown
+        expr: bna_station_up == 0 and bna_station_expected_up == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "Station {{ $labels.station }} of {{ $labels.instance }} is down. STATION says why."
+
+      - alert: BNAStationFlapping
+        expr: >-
+          (increase(bna_station_detaches_total[10m]) > 3 or increase(bna_x25_restarts_total[10m]) > 3)
+          and bna_station_expected_up == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Station {{ $labels.station }} of {{ $labels.instance }} keeps going down and up."
+
+      - alert: BNAHostUnreachable
+        expr: bna_host_reachable == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no route to host {{ $labels.remote_host }}."
+
+      - alert: BNAHostUnavailable
+        expr: bna_host_available == 0 and bna_host_reachable == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} reaches host {{ $labels.remote_host }} but cannot greet it. HOST says why."
+
+      # More than one fault in a hundred frames, and more than one in a minute.
+      - alert: BNAStationErrorsRising
+        expr: >-
+          (sum without (cause) (rate(bna_station_errors_total[5m])) > 1 / 60)
+          > 0.01 * sum without (direction) (rate(bna_station_frames_total[5m]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Errors are rising on station {{ $labels.station }} of {{ $labels.instance }}. STATION COUNTS lists them."
+
+      # Duplicates and replayed updates are dropped in normal operation.
+      - alert: BNARouterDiscardsRising
+        expr: rate(bna_router_discarded_frames_total{cause!~"duplicate|out_of_order"}[5m]) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is dropping frames: {{ $labels.cause }}."
+
+      - alert: BNALogOnsFailing
+        expr: sum without (protocol) (increase(bna_service_failed_logons_total[10m])) > 10
+        labels: {severity: warning}
+        annotations:
+          summary: "Many log-ons at {{ $labels.instance }} have the wrong password. LOG shows where from."

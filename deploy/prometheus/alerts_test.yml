@@ -1,0 +1,100 @@
+# Run with: promtool test rules alerts_test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 30s
+
+tests:
+  - name: a station that should be up is down; a switched one is merely idle
+    interval: 1m
+    input_series:
+      - {series: 'bna_station_up{instance="A",station="ATOB"}', values: 1 1 0 0 0 1}
+      - {series: 'bna_station_expected_up{instance="A",station="ATOB"}', values: 1x5}
+      - {series: 'bna_station_up{instance="A",station="MODEM"}', values: 0x5}
+      - {series: 'bna_station_expected_up{instance="A",station="MODEM"}', values: 0x5}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: BNAStationDown}
+      - eval_time: 3m
+        alertname: BNAStationDown
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: A, station: ATOB}
+            exp_annotations: {summary: Station ATOB of A is down. STATION says why.}
+      - {eval_time: 5m, alertname: BNAStationDown}
+
+  - name: a dedicated line flaps; one outage and many dialed calls do not count
+    interval: 1m
+    input_series:
+      - {series: 'bna_station_detaches_total{instance="A",station="ATOB"}', values: 0+1x10}
+      - {series: 'bna_station_expected_up{instance="A",station="ATOB"}', values: 1x10}
+      - {series: 'bna_station_detaches_total{instance="A",station="ATOD"}', values: 0x4 1x5}
+      - {series: 'bna_station_expected_up{instance="A",station="ATOD"}', values: 1x10}
+      - {series: 'bna_station_detaches_total{instance="A",station="MODEM"}', values: 0+1x10}
+      - {series: 'bna_station_expected_up{instance="A",station="MODEM"}', values: 0x10}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: BNAStationFlapping
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: A, station: ATOB}
+            exp_annotations: {summary: Station ATOB of A keeps going down and up.}
+
+  - name: one host has no route, and another fails its greeting
+    interval: 1m
+    input_series:
+      - {series: 'bna_host_reachable{instance="A",remote_host="B"}', values: 0x5}
+      - {series: 'bna_host_available{instance="A",remote_host="B"}', values: 0x5}
+      - {series: 'bna_host_reachable{instance="A",remote_host="C"}', values: 1x5}
+      - {series: 'bna_host_available{instance="A",remote_host="C"}', values: 0x5}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: BNAHostUnreachable
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: A, remote_host: B}
+            exp_annotations: {summary: A has no route to host B.}
+      - eval_time: 3m
+        alertname: BNAHostUnavailable
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: A, remote_host: C}
+            exp_annotations: {summary: A reaches host C but cannot greet it. HOST says why.}
+
+  - name: the same errors matter on a quiet line and not on a busy one
+    interval: 1m
+    input_series:
+      - {series: 'bna_station_errors_total{instance="A",station="QUIET",cause="fcs"}', values: 0+30x12}
+      - {series: 'bna_station_frames_total{instance="A",station="QUIET",direction="sent"}', values: 0+300x12}
+      - {series: 'bna_station_errors_total{instance="A",station="BUSY",cause="fcs"}', values: 0+30x12}
+      - {series: 'bna_station_frames_total{instance="A",station="BUSY",direction="sent"}', values: 0+300000x12}
+      - {series: 'bna_router_discarded_frames_total{instance="A",cause="queue_full"}', values: 0+600x12}
+      - {series: 'bna_router_discarded_frames_total{instance="A",cause="duplicate"}', values: 0+600x12}
+      - {series: 'bna_service_failed_logons_total{instance="A",protocol="odt"}', values: 0+2x12}
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: BNAStationErrorsRising
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: A, station: QUIET}
+            exp_annotations: {summary: Errors are rising on station QUIET of A. STATION COUNTS lists them.}
+      - eval_time: 12m
+        alertname: BNARouterDiscardsRising
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: A, cause: queue_full}
+            exp_annotations: {summary: "A is dropping frames: queue_full."}
+      - eval_time: 12m
+        alertname: BNALogOnsFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: A}
+            exp_annotations: {summary: Many log-ons at A have the wrong password. LOG shows where from.}
+
+  - name: one node is gone, and another has left the network
+    interval: 1m
+    input_series:
+      - {series: 'up{job="bna-lab",instance="A"}', values: 0x6}
+      - {series: 'up{job="other",instance="Z"}', values: 0x6}
+      - {series: 'bna_node_phase{instance="B",phase="operating"}', values: 0x6}
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: BNANodeDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bna-lab, instance: A}
+            exp_annotations: {summary: A does not answer scrapes.}
+      - eval_time: 6m
+        alertname: BNANodeNotOperating
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: B, phase: operating}
+            exp_annotations: {summary: B is not in the network. NET shows its phase.}
