@@ -35,6 +35,7 @@ type link struct {
 	lapb *lapbUser // of the open LAPB link
 
 	serving     context.Context // set while an XOT station is in service
+	dials       chan struct{}   // holds one for each connection being made
 	connections map[*xotConnection]struct{}
 	idle        list.List // the connections that have no circuit, oldest first
 
@@ -47,6 +48,7 @@ func newLink(s *Switch, name string) *link {
 		s: s, name: name, counts: &api.X25Link{Name: name},
 		permanents:   map[int]*permanent{},
 		connections:  map[*xotConnection]struct{}{},
+		dials:        make(chan struct{}, maxDials),
 		faultReports: rate.NewLimiter(rate.Every(faultReportInterval), faultReportBurst),
 	}
 }

@@ -121,7 +121,7 @@ func (p *permanent) remove() {
 	if !p.up() {
 		return
 	}
-	p.circuit.Reset(packet.ResetOutOfOrder, packet.MaintenanceAction)
+	p.circuit.Reset(packet.ResetOutOfOrder, packet.NoInformation)
 	p.circuit.Release()
 	if p.leg != nil {
 		p.leg.Cleared(&packet.Packet{})

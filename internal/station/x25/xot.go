@@ -25,6 +25,12 @@ const (
 	// IdleTimeout is how long a connection is kept with no circuit on it.
 	IdleTimeout = 60 * time.Second
 
+	// maxDials is how many connections a station makes at once, so that a burst of
+	// calls does not overflow the peer's listen queue. dialTimeout includes the
+	// wait for a turn.
+	maxDials    = 32
+	dialTimeout = 30 * time.Second
+
 	writeTimeout = 60 * time.Second
 	writeBatch   = 32 << 10
 	// lastWords is the time to read what a peer sent before it stopped taking data.
@@ -145,11 +151,11 @@ func (l *link) newConnection() *xotConnection {
 // dial returns a connection at once. Its packets wait until it is made.
 func (l *link) dial() *xotConnection {
 	x := l.newConnection()
-	ctx, cancel := context.WithCancel(l.serving)
+	ctx, cancel := context.WithTimeout(l.serving, dialTimeout)
 	x.outbound, x.cancel = true, cancel
 	target, _ := l.station.XOTLines()
 	l.s.workers.Go(func() {
-		stream, err := line.DialStream(ctx, line.Options{Config: target, Network: l.s.options.Network})
+		stream, err := l.connect(ctx, target)
 		l.s.mu.Lock()
 		switch {
 		case err != nil:
@@ -164,6 +170,16 @@ func (l *link) dial() *xotConnection {
 		l.s.unlock()
 	})
 	return x
+}
+
+func (l *link) connect(ctx context.Context, target config.Line) (*line.Stream, error) {
+	select {
+	case l.dials <- struct{}{}:
+		defer func() { <-l.dials }()
+		return line.DialStream(ctx, line.Options{Config: target, Network: l.s.options.Network})
+	case <-ctx.Done():
+		return nil, fmt.Errorf("cannot call %s: it has yet to answer %d other connections", target.Dial, maxDials)
+	}
 }
 
 func (x *xotConnection) fault(text string) {
