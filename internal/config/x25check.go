@@ -48,15 +48,6 @@ func (n *Node) validateX25() error {
 			return fmt.Errorf("X25ROUTE %q: %w", pattern, err)
 		}
 	}
-	for _, connection := range n.Connections {
-		virtual := func(name string) bool { return n.Stations[name].Type == X25SVC }
-		if connection.CallData == "" || !virtual(connection.By) && !slices.ContainsFunc(n.Ensembles[connection.By].Stations, virtual) {
-			continue
-		}
-		if _, err := ParseX25CallData(connection.CallData); err != nil {
-			return fmt.Errorf("the connection with #%d by %s: %w", connection.Neighbor, connection.By, err)
-		}
-	}
 	return n.validateX25Services()
 }
 

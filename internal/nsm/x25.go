@@ -8,6 +8,7 @@ import (
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/oim"
+	"github.com/openbna/bna/internal/station"
 	"github.com/openbna/bna/internal/station/x25"
 )
 
@@ -27,6 +28,9 @@ func (x *x25Services) start(n *Node) error {
 		Report:  n.Report,
 		Network: n.options.Network,
 		Seed:    n.random.Uint64(),
+		Observe: func(name string, sent bool, b []byte) {
+			n.tap.Observe(station.Captured{Station: name, Sent: sent, X25: true, Information: b})
+		},
 	})
 	return nil
 }
@@ -64,23 +68,23 @@ func (x *x25Services) describeStations(stations []*api.Station) {
 	for _, link := range x.packets.Links() {
 		links[link.Name] = link
 	}
-	for _, station := range stations {
-		link := links[station.Name]
+	for _, entry := range stations {
+		link := links[entry.Name]
 		switch {
 		case link == nil:
-		case station.Type == string(config.XOT):
-			station.Counts = &api.StationCounts{
+		case entry.Type == string(config.XOT):
+			entry.Counts = &api.StationCounts{
 				FramesSent: link.PacketsSent, FramesReceived: link.PacketsReceived,
 				InformationFramesSent: link.PacketsSent, InformationFramesReceived: link.PacketsReceived,
 				BytesSent: link.BytesSent, BytesReceived: link.BytesReceived,
 			}
 			if link.Ready && link.LastFault != "" {
-				station.Reason = "last fault: " + link.LastFault
+				entry.Reason = "last fault: " + link.LastFault
 			}
-		case station.State == api.StationState_STATION_STATE_OPEN && !link.Ready:
-			station.Reason = "the packet level's restart is not answered"
+		case entry.State == api.StationState_STATION_STATE_OPEN && !link.Ready:
+			entry.Reason = "the packet level's restart is not answered"
 			if link.LastFault != "" {
-				station.Reason += "; last fault: " + link.LastFault
+				entry.Reason += "; last fault: " + link.LastFault
 			}
 		}
 	}

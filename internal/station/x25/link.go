@@ -57,9 +57,17 @@ func (l *link) configure(station config.Station, settings config.X25Station) {
 	before := l.terms()
 	l.station, l.settings = station, settings
 	l.bilateral, _ = settings.BilateralGroups() // validated
-	if l.lapb != nil && l.terms() != before {
-		l.lapb.face.fail("the link's attributes changed")
-		l.lapb.start()
+	const changed = "the link's attributes changed"
+	switch u := l.lapb; {
+	case u == nil || l.terms() == before:
+	case settings.PacketModulo != before.Modulo:
+		// A restart in the other modulo was discarded, and its sender would take
+		// the next for one that crosses it. A link reset starts both ends afresh.
+		l.down(changed)
+		l.s.workers.Go(u.below.Open)
+	default:
+		u.face.fail(changed)
+		u.start()
 	}
 	for x := range l.connections {
 		if !x.outbound && !l.admits(x.stream) {

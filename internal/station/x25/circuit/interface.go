@@ -174,7 +174,7 @@ func (i *Interface) receiveXOT(p *packet.Packet, fault packet.Diagnostic) {
 func (i *Interface) receiveRestart(p *packet.Packet, fault packet.Diagnostic, b []byte) {
 	switch {
 	case p.Type == packet.DiagnosticReport && fault == packet.NoInformation:
-		i.owner.Fault("the other end reports: " + p.Diagnostic.String())
+		i.receiveDiagnostic(p)
 	case p.Type != packet.Restart && p.Type != packet.RestartConfirmation:
 		i.diagnose(packet.UnassignedChannel, b)
 	case fault != packet.NoInformation:
@@ -190,6 +190,16 @@ func (i *Interface) receiveRestart(p *packet.Packet, fault packet.Diagnostic, b 
 	default:
 		i.owner.Fault(packet.InvalidForR1.String())
 		i.restart(packet.RestartProcedureError, packet.InvalidForR1)
+	}
+}
+
+// receiveDiagnostic ends a call that the other side says is on a channel which it
+// does not have. The call would otherwise wait minutes for its timer.
+func (i *Interface) receiveDiagnostic(p *packet.Packet) {
+	i.owner.Fault("the other end reports: " + p.Diagnostic.String())
+	about, _ := packet.Parse(p.Data) // only a header
+	if c := i.channels[about.Channel].circuit; c != nil && c.state == Calling && p.Diagnostic == packet.UnassignedChannel {
+		c.end(packet.Packet{Cause: uint8(packet.LocalProcedureError), Diagnostic: p.Diagnostic})
 	}
 }
 

@@ -292,3 +292,12 @@ func TestAPeerThatNeverReadsIsBounded(t *testing.T) {
 	}
 	t.Errorf("%d answers are queued", len(r.control))
 }
+
+func TestACallOnAChannelThatTheNetworkLacksEndsAtOnce(t *testing.T) {
+	r := newRig(t, settings(DTE))
+	r.call(plain)
+	r.in("10 00 F1 24", "10 00 F1 24 10 09 0B")
+	r.heard()
+	r.in("10 00 F1 24 10 0A 0B")
+	r.heard("cleared 13 36")
+}

@@ -1,0 +1,126 @@
+package config
+
+import (
+	"net/netip"
+	"strings"
+	"testing"
+
+	"github.com/openbna/bna/internal/wire/packet"
+)
+
+func x25Node() *Node {
+	n := New("A")
+	n.Stations["L"] = Station{Name: "L", Type: X25Link}
+	n.Stations["IN"] = Station{Name: "IN", Type: XOT, Line: Line{Listen: "tcp://127.0.0.1:1998"}}
+	n.Stations["P"] = Station{Name: "P", Type: X25PVC, X25Station: X25Station{Link: "L", Channel: 1}}
+	n.Stations["S"] = Station{Name: "S", Type: X25Link, X25Station: X25Station{Role: DCE, Subscriber: "31"}}
+	return n
+}
+
+func TestX25StationFaults(t *testing.T) {
+	if err := x25Node().Validate(); err != nil {
+		t.Fatal(err)
+	}
+	for want, station := range map[string]Station{
+		"other than digits":           {Type: X25Link, X25Station: X25Station{Address: "31a"}},
+		"ADDRESS is for a station":    {Type: BDLCDedicated, X25Station: X25Station{Address: "31"}},
+		"needs LINK and CHANNEL":      {Type: X25PVC, X25Station: X25Station{Link: "L"}},
+		"P is not an X25LINK":         {Type: X25SVC, X25Station: X25Station{Link: "P"}},
+		"already belongs to station":  {Type: X25PVC, X25Station: X25Station{Link: "L", Channel: 1}},
+		"power of two":                {Type: X25Link, X25Station: X25Station{PacketSize: 100}},
+		"modulo 8 or 128":             {Type: X25Link, X25Station: X25Station{PacketModulo: 16}},
+		"needs PACKETMODULO=128":      {Type: X25PVC, X25Station: X25Station{Link: "L", Channel: 2, PacketWindow: 8}},
+		"is at most 131072":           {Type: X25Link, X25Station: X25Station{PacketModulo: 128, PacketWindow: 33, PacketSize: 4096}},
+		"above HIGHCHANNEL":           {Type: X25Link, X25Station: X25Station{LowChannel: 9, HighChannel: 8}},
+		"add ROLE=DCE":                {Type: X25Link, X25Station: X25Station{Groups: []int{1}}},
+		"already has the SUBSCRIBER":  {Type: XOT, X25Station: X25Station{Subscriber: "31"}},
+		"the index 1 twice":           {Type: XOT, X25Station: X25Station{Bilateral: []string{"1:2", "01:3"}}},
+		"an index up to 9999":         {Type: XOT, X25Station: X25Station{Bilateral: []string{"31102"}}},
+		"takes no GROUPS":             {Type: XOT, X25Station: X25Station{Trunk: true, Groups: []int{1}}},
+		"IP addresses and prefixes":   {Type: XOT, X25Station: X25Station{Peers: []string{"router"}}},
+		"ASCII characters":            {Type: XOT, X25Station: X25Station{Interface: "Sérial"}},
+		"XOT runs over tcp://":        {Type: XOT, Line: Line{Listen: "tcp://:1998", Dial: "udp://b:1998"}},
+		"it needs a host and a port":  {Type: XOT, Line: Line{Listen: "tcp://b", Dial: "tcp://b:1998"}},
+		"PEERS, INTERFACE and REMOTE": {Type: X25Link, X25Station: X25Station{Peers: []string{"::1"}}},
+	} {
+		n := x25Node()
+		station.Name = "X"
+		n.Stations["X"] = station
+		if err := n.Validate(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestX25Routes(t *testing.T) {
+	for _, c := range []struct {
+		pattern string
+		route   X25Route
+		want    string
+	}{
+		{"*", X25Route{Via: "L"}, ""},
+		{"3110", X25Route{Via: "L"}, ""},
+		{"l:2", X25Route{Via: "IN", Channel: 2}, ""},
+		{"3*1", X25Route{Via: "L"}, "nor a prefix"},
+		{"3*", X25Route{}, "VIA must name"},
+		{"3*", X25Route{Via: "P"}, "P is not an X25LINK"},
+		{"3*", X25Route{Via: "IN"}, "no DIAL address"},
+		{"3*", X25Route{Via: "L", Channel: 2}, "its link and a channel"},
+		{"L:4096", X25Route{Via: "S"}, "its link and a channel"},
+		{"L:2", X25Route{Via: "S"}, "needs the CHANNEL"},
+		{"Q:2", X25Route{Via: "S", Channel: 2}, "Q is not an X25LINK"},
+		{"S:2", X25Route{Via: "L", Channel: 1}, "belongs to station P"},
+		{"S:2", X25Route{Via: "S", Channel: 2}, "already belongs"},
+	} {
+		n := x25Node()
+		n.X25Routes[c.pattern] = c.route
+		if err := n.Validate(); (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%q %+v: got %v, want %q", c.pattern, c.route, err, c.want)
+		}
+	}
+}
+
+func TestXOTPeers(t *testing.T) {
+	unlisted, listed := X25Station{}, X25Station{Peers: []string{"192.0.2.7", "2001:DB8::/32"}}
+	for address, want := range map[string][2]bool{
+		"127.0.0.1": {true, false}, "::1": {true, false}, "::ffff:127.0.0.1": {true, false}, "192.0.2.8": {false, false},
+		"192.0.2.7": {false, true}, "::ffff:192.0.2.7": {false, true}, "2001:db8::1%eth0": {false, true},
+	} {
+		ip := netip.MustParseAddr(address)
+		if got := [2]bool{unlisted.Admits(ip), listed.Admits(ip)}; got != want {
+			t.Errorf("%s: got %v, want %v", address, got, want)
+		}
+	}
+}
+
+var callData = map[string]X25CallData{
+	"31102":        {Address: "31102"},
+	"31102, cug=5": {"31102", packet.Group{Kind: packet.ClosedGroup, Index: 5}},
+	"BCUG=9999":    {Group: packet.Group{Kind: packet.BilateralGroup, Index: 9999}},
+
+	"": {}, "CUG=5": {}, "1,2": {}, "1,CUG=10000": {}, "1,CUG=1,BCUG=2": {}, "1,NUI=2": {}, "1,CUG": {}, "tcp://b:1": {},
+}
+
+func TestX25CallData(t *testing.T) {
+	for text, want := range callData {
+		if got, err := ParseX25CallData(text); got != want || (err != nil) != (want == X25CallData{}) {
+			t.Errorf("%q: got %+v, %v", text, got, err)
+		}
+	}
+}
+
+func FuzzX25CallData(f *testing.F) {
+	for text := range callData {
+		f.Add(text)
+	}
+	f.Add("L1:5")
+	f.Fuzz(func(t *testing.T, text string) {
+		if channel, ok := ParseX25Channel(text); ok && (channel.Channel < 1 || channel.Channel > packet.MaxChannel) {
+			t.Errorf("%q gave %+v", text, channel)
+		}
+		data, _ := ParseX25CallData(text)
+		if facilities := (packet.Facilities{Group: data.Group}); packet.CheckAddress(data.Address) != nil || facilities.Check() != nil {
+			t.Errorf("%q gave %+v", text, data)
+		}
+	})
+}
