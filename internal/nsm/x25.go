@@ -28,8 +28,8 @@ func (x *x25Services) start(n *Node) error {
 		Report:  n.Report,
 		Network: n.options.Network,
 		Seed:    n.random.Uint64(),
-		Observe: func(name string, sent bool, b []byte) {
-			n.tap.Observe(station.Captured{Station: name, Sent: sent, X25: true, Information: b})
+		Observe: func(name string, connection uint64, sent bool, b []byte) {
+			n.tap.Observe(station.Captured{Station: name, Connection: connection, Sent: sent, X25: true, Information: b})
 		},
 	})
 	return nil

@@ -87,7 +87,7 @@ func (s *Switch) resolve(call *packet.Packet, from *link) (destination, *ClearEr
 	}
 	here := routeFit == 0
 	forStation := here && from != nil && s.hasStationFor(call, from.name)
-	if forStation && string(call.Data) == stationProtocol {
+	if forStation && string(call.Data) == packet.StationProtocol {
 		return destination{station: true}, nil
 	}
 	listeners := s.listenersFor(call.Called, subaddress, routeFit)

@@ -14,10 +14,6 @@ import (
 	"github.com/openbna/bna/internal/wire/packet"
 )
 
-// stationProtocol is the user data of a call between BNA stations: "BNA" in
-// EBCDIC, and a version. Its first two bits mark a private protocol.
-const stationProtocol = "\xC2\xD5\xC1\x01"
-
 const (
 	// claimTime is how long a call waits for a station that may be just about to
 	// await one, as after the last call was cleared.
@@ -40,7 +36,7 @@ func (s *Switch) stationTakes(station *config.Station, called, link string) bool
 }
 
 func (s *Switch) hasStationFor(call *packet.Packet, link string) bool {
-	if len(call.Data) > 0 && string(call.Data) != stationProtocol || call.Facilities.FastSelect == packet.Restricted {
+	if len(call.Data) > 0 && string(call.Data) != packet.StationProtocol || call.Facilities.FastSelect == packet.Restricted {
 		return false
 	}
 	for _, station := range s.config.Stations {
@@ -132,7 +128,7 @@ func (s *Switch) connectVirtual(ctx context.Context, station *config.Station, ca
 	if via == nil {
 		return nil, fmt.Errorf("it has no LINK that can call, and no X25ROUTE fits %q", data.Address)
 	}
-	request := Request{Called: data.Address, Facilities: stationFacilities(station), UserData: []byte(stationProtocol), Owner: station.Name}
+	request := Request{Called: data.Address, Facilities: stationFacilities(station), UserData: []byte(packet.StationProtocol), Owner: station.Name}
 	request.Facilities.Group = data.Group
 	request.Subaddress, _ = s.subaddress(station.X25Station.Address)
 	return s.place(ctx, request, via)

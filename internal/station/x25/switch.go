@@ -29,8 +29,9 @@ type Options struct {
 	Report  report.Sink
 	Network line.Network // nil is the real one
 	Seed    uint64
-	// Observe, if set, sees every XOT packet. It must not block or keep b.
-	Observe func(station string, sent bool, b []byte)
+	// Observe, if set, sees every XOT packet, with the serial number of its TCP
+	// connection. It must not block or keep b.
+	Observe func(station string, connection uint64, sent bool, b []byte)
 }
 
 // Switch is the packet level of one node. It implements dialog.Group.
@@ -59,6 +60,7 @@ type Switch struct {
 	lastID         uint64
 	localCalls     int
 	xotConnections int
+	lastConnection uint64
 	callReports    *rate.Limiter
 }
 

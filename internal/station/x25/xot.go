@@ -126,6 +126,7 @@ func (l *link) accept(stream *line.Stream) error {
 // goroutine that reads, and one that writes while there is something to write.
 type xotConnection struct {
 	link     *link
+	serial   uint64
 	face     *face
 	stream   *line.Stream // nil while dialing
 	outbound bool
@@ -141,7 +142,8 @@ type xotConnection struct {
 }
 
 func (l *link) newConnection() *xotConnection {
-	x := &xotConnection{link: l, cancel: func() {}}
+	l.s.lastConnection++
+	x := &xotConnection{link: l, serial: l.s.lastConnection, cancel: func() {}}
 	x.face = l.s.newFace(l, l.terms(), x.flush)
 	l.connections[x] = struct{}{}
 	l.s.xotConnections++
@@ -270,7 +272,7 @@ func peekPacket(reader *bufio.Reader, wait bool) ([]byte, error) {
 
 func (x *xotConnection) observe(sent bool, b []byte) {
 	if observe := x.link.s.options.Observe; observe != nil {
-		observe(x.link.name, sent, b)
+		observe(x.link.name, x.serial, sent, b)
 	}
 }
 

@@ -52,6 +52,10 @@ const (
 	MaxSize           = 4 + MaxDataSize
 )
 
+// StationProtocol is the user data of a call between BNA stations: "BNA" in
+// EBCDIC, and a version. Its first two bits mark a private protocol.
+const StationProtocol = "\xC2\xD5\xC1\x01"
+
 // The bits of the general format identifier.
 const (
 	bitQ       = 0x80 // in call setup and clearing packets, the A bit
