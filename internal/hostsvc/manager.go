@@ -288,10 +288,12 @@ func (m *Manager) takeSeat(p Protocol, service Service, user config.Agent) (leav
 	seats[user]++
 	counters.active.Add(1)
 	counters.served.Add(1)
+	start := time.Now()
 	return func() {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		counters.active.Add(-1)
+		counters.durations.Observe(time.Since(start))
 		if seats[user]--; seats[user] == 0 {
 			delete(seats, user)
 		}
