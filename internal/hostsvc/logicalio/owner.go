@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"io/fs"
 	"os"
-	"os/user"
 	"path"
-	"strconv"
 
 	"github.com/openbna/bna/internal/hostsvc/disk"
-	"github.com/openbna/bna/internal/hostsvc/fault"
+	"github.com/openbna/bna/internal/hostsvc/process"
 )
 
 // permissions returns what a user may ask for: never setuid, setgid or sticky,
@@ -41,13 +39,8 @@ func (d *dialog) ownerIn(root *os.Root, name string) (*owner, error) {
 		}
 		return ownerOf(info), nil
 	}
-	account, err := user.Lookup(d.account)
-	if err != nil {
-		return nil, fault.New(fault.Failed, "host %s has no Unix account %s, which is the user's ACCOUNT", d.admitted.HostName, d.account)
-	}
-	uid, err := strconv.Atoi(account.Uid)
-	gid, gidErr := strconv.Atoi(account.Gid)
-	return &owner{uid, gid}, cmp.Or(err, gidErr)
+	account, err := process.LookupAccount(d.account)
+	return &owner{int(account.UID), int(account.GID)}, err
 }
 
 func (o *owner) adopt(file *os.File) {

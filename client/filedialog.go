@@ -1,0 +1,114 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"syscall"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/api/hostpb"
+	"github.com/openbna/bna/internal/hostsvc/fault"
+	"github.com/openbna/bna/internal/hostsvc/remotefile"
+)
+
+// Errors of remote files, besides fs.ErrNotExist, fs.ErrExist, fs.ErrPermission,
+// fs.ErrInvalid, ErrLimit and ErrUnreachableHost. Test for them with errors.Is.
+var (
+	// ErrDiskFull means that a disk or a quota is full. It is syscall.ENOSPC.
+	ErrDiskFull error = syscall.ENOSPC
+	// ErrFileBusy means that another copy is writing to the same name.
+	ErrFileBusy = errors.New("file is busy")
+	// ErrFileChanged means that a source changed during its copy, or that the
+	// copy had the wrong checksum. The destination is as it was.
+	ErrFileChanged = errors.New("file changed")
+)
+
+// serviceError is an error of host services that also matches this package's sentinels.
+type serviceError struct{ error }
+
+func (e serviceError) Unwrap() error { return e.error }
+
+func (e serviceError) Is(target error) bool {
+	sentinel, ok := map[hostpb.Code]error{
+		fault.Limit:       ErrLimit,
+		fault.Busy:        ErrFileBusy,
+		fault.Changed:     ErrFileChanged,
+		fault.Unreachable: ErrUnreachableHost,
+		fault.Failed:      ErrRefused,
+		fault.Unsupported: ErrRefused,
+	}[fault.Code(e.error)]
+	return ok && target == sentinel
+}
+
+// asServiceError prepares an error of host services for the program.
+func asServiceError(err error) error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only errors.Join's own result is taken apart
+		var errs []error
+		for _, err := range joined.Unwrap() {
+			errs = append(errs, asServiceError(err))
+		}
+		return errors.Join(errs...)
+	}
+	if _, ok := errors.AsType[*fault.Error](err); ok {
+		return serviceError{err}
+	}
+	return err
+}
+
+// fileDialog is a Logical I/O dialog that the daemon opened in the user's name.
+type fileDialog struct {
+	ctx         context.Context
+	subfile     *Subfile
+	host        string
+	messageSize int
+	input       []byte
+	stop        func() bool
+}
+
+// dialFiles opens a dialog that lasts no longer than ctx.
+func (c *Client) dialFiles(ctx context.Context, host string) (*remotefile.Session, error) {
+	d := &fileDialog{ctx: ctx, host: host, input: make([]byte, 1<<16)}
+	var refusal, err error
+	d.subfile, err = c.adopt(ctx, func(session uint32) (uint32, error) {
+		response, err := api.NewFilesClient(c.conn).Attach(ctx, &api.AttachRequest{Host: host, Session: session})
+		d.messageSize, refusal = int(response.GetAccept().GetMessageSize()), fault.FromStatus(err)
+		return response.GetPort(), err
+	})
+	if refusal != nil {
+		return nil, refusal
+	} else if err != nil {
+		return nil, c.statusError(err)
+	}
+	d.stop = context.AfterFunc(ctx, func() { d.subfile.Abort() })
+	return remotefile.New(d), nil
+}
+
+func (d *fileDialog) explain(err error) error {
+	if err == nil || errors.Is(err, ErrNoDaemon) {
+		return err
+	} else if d.ctx.Err() != nil {
+		return d.ctx.Err()
+	}
+	return fault.New(fault.Unreachable, "the dialog with host %s was lost: %v", d.host, err)
+}
+
+func (d *fileDialog) SendBytes(message []byte) error {
+	return d.explain(d.subfile.Write(d.ctx, message))
+}
+
+func (d *fileDialog) ReceiveBytes() ([]byte, error) {
+	n, err := d.subfile.ReadInto(d.ctx, d.input)
+	if err != nil {
+		return nil, d.explain(err)
+	}
+	return d.input[:n], fault.End(d.input[:n])
+}
+
+func (d *fileDialog) MessageSize() int { return d.messageSize }
+
+func (d *fileDialog) Abort() {
+	d.stop()
+	d.subfile.Abort()
+}
+
+func (d *fileDialog) Close() error { return d.subfile.Close(d.ctx) }

@@ -1,0 +1,26 @@
+package ctl
+
+import (
+	"io/fs"
+	"testing"
+)
+
+func FuzzParseCopy(f *testing.F) {
+	f.Add("A, B, X FROM OURPACK (KIND=DISK) TO THEIRPACK (KIND=DISK, HOSTNAME=THEM)")
+	f.Add(`"a b", D/= FROM P HOSTNAME=B TO Q HOSTNAME`)
+	f.Add("../x FROM P TO")
+	f.Fuzz(func(t *testing.T, line string) {
+		statement, err := parseCopy([]string{line})
+		if err != nil {
+			return
+		}
+		if len(statement.titles) == 0 || statement.from.pack == "" || statement.to.pack == "" {
+			t.Errorf("%q became %+v", line, statement)
+		}
+		for _, title := range statement.titles {
+			if !fs.ValidPath(title) {
+				t.Errorf("%q has the title %q", line, title)
+			}
+		}
+	})
+}
