@@ -15,6 +15,7 @@ import (
 	"github.com/openbna/bna/internal/certs"
 	"github.com/openbna/bna/internal/nsm"
 	"github.com/openbna/bna/internal/opsapi"
+	"github.com/openbna/bna/internal/portapi"
 	"github.com/openbna/bna/internal/version"
 )
 
@@ -35,8 +36,9 @@ type Daemon struct {
 	log     *zap.Logger
 	node    *nsm.Node
 
-	rpc *rpcServers
-	mux *http.ServeMux
+	rpc   *rpcServers
+	ports *portapi.Server
+	mux   *http.ServeMux
 
 	socket      net.Listener
 	rpcListener net.Listener // nil when off
