@@ -48,13 +48,20 @@ func (l *Level) initAddresses() {
 	l.restAlarm.ring = l.endRests
 }
 
-// randomAddress returns one from 1 to 65534. The level's limits keep half of
-// those free, so the loops that call it end soon.
-func (l *Level) randomAddress() uint16 { return uint16(1 + l.random.IntN(0xFFFE)) }
+// reservedAddress is the one after the last that a port or a subport may have.
+const reservedAddress = 0xFFFF
 
-func (l *Level) allocatePort() uint16 {
+// randomAddress returns one from first up to end. The level's limits keep about
+// half of each range free, so the loops that call it end soon.
+func (l *Level) randomAddress(first, end int) uint16 { return uint16(first + l.random.IntN(end-first)) }
+
+func (l *Level) allocatePort(confidential bool) uint16 {
+	first, end := 1, int(wire.FirstConfidentialPort)
+	if confidential {
+		first, end = end, reservedAddress
+	}
 	for {
-		if port := l.randomAddress(); !has(l.ports, port) {
+		if port := l.randomAddress(first, end); !has(l.ports, port) {
 			l.ports[port] = struct{}{}
 			return port
 		}
@@ -63,7 +70,7 @@ func (l *Level) allocatePort() uint16 {
 
 func (l *Level) unusedAddress(port uint16) wire.SubportAddress {
 	for {
-		a := wire.SubportAddress{Port: port, Subport: l.randomAddress()}
+		a := wire.SubportAddress{Port: port, Subport: l.randomAddress(1, reservedAddress)}
 		if !has(l.dialogs, a) && !has(l.candidates, a) && !has(l.beginning, a) && !has(l.resting, a) {
 			return a
 		}

@@ -110,6 +110,10 @@ type Attributes struct {
 	// translates. With OnlyCharacterSet, no other is acceptable.
 	CharacterSet     wire.CharacterSet
 	OnlyCharacterSet bool
+	// Confidential is for the daemon's own ports that may carry passwords. Like
+	// host services, with whose limit they count, they get addresses whose text a
+	// capture masks.
+	Confidential bool
 }
 
 // resolve returns the attributes with their defaults filled in.

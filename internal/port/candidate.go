@@ -53,6 +53,10 @@ type candidate struct {
 	host     *host
 	quick    bool
 	deferred bool // it is in host.deferred
+	// answering marks an offer with a null host, which is only ever made in answer
+	// to one of ours. It calls no listener or service: those of two hosts would
+	// otherwise answer each other.
+	answering bool
 	// refuses lists the local usercodes that its security turned down.
 	refuses []string
 	// generation counts the matches that were proposed for the offer and refused
@@ -126,7 +130,7 @@ func (l *Level) accepts(c, other *candidate) bool {
 		return false
 	case c.remote():
 		return !slices.Contains(c.refuses, other.usercode)
-	case c.listener != nil && !c.listener.hasRoom():
+	case c.listener != nil && (other.answering || !c.listener.hasRoom()):
 		return false
 	}
 	switch attributes := &c.file.attributes; attributes.Security {

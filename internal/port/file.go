@@ -3,10 +3,8 @@ package port
 import (
 	"context"
 	"fmt"
-	"io"
 
 	"github.com/openbna/bna/api"
-	"github.com/openbna/bna/internal/buffer"
 	"github.com/openbna/bna/internal/port/fifo"
 )
 
@@ -240,95 +238,6 @@ func (f *File) Abort() {
 	for _, s := range f.those((*Subport).inUse) {
 		s.abort()
 	}
-}
-
-// Read returns the next message from any subfile, which take turns, and that
-// subfile's index. It returns io.EOF when no subfile is open or has input. The
-// caller releases the message.
-func (f *File) Read(ctx context.Context) (index int, message *buffer.Buffer, err error) {
-	f.level.lock()
-	defer f.level.unlock()
-	if _, err := f.wait(ctx, InputEvent|haltedEvent); err != nil {
-		return 0, nil, err
-	}
-	return f.read()
-}
-
-// TryRead is Read with DONTWAIT. It returns ErrNoData rather than wait.
-func (f *File) TryRead() (index int, message *buffer.Buffer, err error) {
-	f.level.lock()
-	defer f.level.unlock()
-	return f.read()
-}
-
-func (f *File) read() (index int, message *buffer.Buffer, err error) {
-	s, err := f.nextReadable()
-	if err != nil {
-		return 0, nil, err
-	}
-	var one [1]*buffer.Buffer
-	_, err = s.read(one[:])
-	return s.index, one[0], err
-}
-
-// nextReadable returns the subfile whose turn it is, of those with input.
-func (f *File) nextReadable() (*Subport, error) {
-	switch {
-	case f.readable.front(func(s *Subport) bool { return s.census > 0 }) != nil:
-		s := f.readable.take()
-		f.readable.add(s)
-		return s, nil
-	case f.live == 0:
-		return nil, io.EOF
-	}
-	f.want()
-	return nil, ErrNoData
-}
-
-// want lets one starved subfile have input, for a reader that finds none.
-func (f *File) want() {
-	if f.census == 0 && f.starved.front(func(s *Subport) bool { return s.dialog != nil && s.dialog.Starved() }) != nil {
-		f.starved.take().want()
-	}
-}
-
-// Broadcast writes a message to every subfile that has been opened and not
-// closed. One that has no room does not delay the others.
-func (f *File) Broadcast(ctx context.Context, text []byte) error {
-	return f.broadcast(text, func(s *Subport) error { return s.writeText(ctx, text) })
-}
-
-// TryBroadcast is Broadcast with DONTWAIT.
-func (f *File) TryBroadcast(text []byte) error {
-	return f.broadcast(text, (*Subport).noBuffer)
-}
-
-func (f *File) broadcast(text []byte, whenFull func(*Subport) error) error {
-	f.level.lock()
-	defer f.level.unlock()
-	audience := f.those(func(s *Subport) bool { return s.dialog != nil && !s.dialog.Closing() })
-	if len(audience) == 0 {
-		return fmt.Errorf("%w: no subfile is", ErrNotOpen)
-	}
-	var failure firstFailure
-	var full []*Subport
-	for _, s := range audience {
-		switch err := s.checkWrite(len(text)); {
-		case err != nil:
-			failure.note(s, err)
-		case s.dialog.Room():
-			s.put(buffer.From(text))
-		default:
-			full = append(full, s)
-		}
-	}
-	for _, s := range full {
-		failure.note(s, whenFull(s))
-	}
-	if failure.err == nil {
-		f.lastSubfile = 0
-	}
-	return failure.as(ErrBroadcast)
 }
 
 // Status returns the file's attributes.

@@ -53,10 +53,10 @@ func (l *Level) Listen(owner Owner, attributes Attributes, subfile SubfileAttrib
 	}
 	l.lock()
 	defer l.unlock()
-	if err := l.checkRoom(owner); err != nil {
+	if err := f.checkRoom(); err != nil {
 		return nil, err
 	}
-	l.count(owner, +1)
+	f.count(+1)
 	ln := &Listener{template: f, candidate: l.describe(f, f.defaults), backlog: map[*Subport]struct{}{}}
 	ln.candidate.listener = ln
 	l.listeners[ln] = struct{}{}
@@ -100,7 +100,7 @@ func (ln *Listener) close() {
 	ln.isDone, ln.ready = true, fifo.Queue[*Subport]{}
 	l.local.remove(ln.candidate)
 	delete(l.listeners, ln)
-	l.count(ln.template.owner, -1)
+	ln.template.count(-1)
 	for _, s := range sortedSubports(ln.backlog) {
 		s.abort()
 	}
@@ -108,7 +108,7 @@ func (ln *Listener) close() {
 }
 
 func (ln *Listener) hasRoom() bool {
-	return !ln.isDone && len(ln.backlog) < MaxBacklog && ln.template.level.hasRoom(ln.template.owner)
+	return !ln.isDone && len(ln.backlog) < MaxBacklog && ln.template.hasRoom()
 }
 
 func (ln *Listener) touch() {

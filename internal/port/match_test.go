@@ -350,3 +350,29 @@ func TestPingAndItsLimit(t *testing.T) {
 		wantError(t, sink.Close(t.Context()), nil)
 	})
 }
+
+// Each host's answer to the other's call must not be taken for a call.
+func TestCrossingCallsStartNothingSpare(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		a, b := n.two()
+		must(a.Ping(t.Context(), "B", 1))
+		pause(time.Second)
+		for _, owner := range []Owner{HostServices(), user("ANN")} {
+			var calls []*Subport
+			for h, other := range map[*node]string{a: "B", b: "A"} {
+				if !owner.service {
+					must(h.Listen(owner, Attributes{Title: EchoTitle}, SubfileAttributes{Host: other}))
+				}
+				calls = append(calls, must(h.Dial(t.Context(), owner, Attributes{Title: EchoTitle}, SubfileAttributes{Host: other}, Offer)))
+			}
+			pause(time.Second)
+			wantState(t, opened, calls...)
+			for _, s := range calls {
+				wantEqual(t, "a confidential address", s.file.address >= wire.FirstConfidentialPort, owner.service)
+				s.Abort()
+			}
+			pause(time.Second)
+			wantEqual(t, "subports left open", a.Statistics().Subports[opened]+b.Statistics().Subports[opened], 0)
+		}
+	})
+}

@@ -22,7 +22,7 @@ func (l *Level) offer(h *host, c *candidate, quick bool) {
 		MyHost: l.config.HostName, PortName: c.file.attributes.Title,
 		Opener: c.opener(), YourName: c.yourName,
 	}
-	if c.yourHost != "" {
+	if c.yourHost != "" && c.spawnedFor == nil {
 		m.YourHost = h.name
 	}
 	l.tell(h, m)
@@ -49,6 +49,7 @@ func (l *Level) receiveOffer(h *host, m *wire.Offer) {
 	}
 	r := l.describeRemote(h, m.My, m.PortName, m.Opener)
 	r.yourName, r.quick = m.YourName, m.JudgeQuickly
+	r.answering = m.YourHost == ""
 	r.maxTextSize, r.window, r.compression = m.MaxTextSize, m.Window, m.CompressionAllowed
 	r.preferred, r.acceptable = m.Preferred, m.Acceptable
 	h.offers[m.My] = r

@@ -57,7 +57,7 @@ func (l *Level) DialService(ctx context.Context, host, title string) (*Subport, 
 // reports whether it could.
 func (l *Level) startService(other *candidate) bool {
 	sv := l.services[other.title]
-	if sv == nil || sv.callers[other.myHost] >= sv.limit || !l.hasRoom(HostServices()) {
+	if sv == nil || other.answering || sv.callers[other.myHost] >= sv.limit || !sv.template.hasRoom() {
 		return false
 	}
 	// The port takes whatever name the caller asks for.

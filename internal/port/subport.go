@@ -4,9 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/openbna/bna/api"
@@ -224,7 +221,7 @@ func (s *Subport) startOpen(option OpenOption) error {
 	case option > Available:
 		return fmt.Errorf("%w: the open option is not WAIT, OFFER or AVAILABLE", ErrBadAttribute)
 	}
-	if err := cmp.Or(s.file.checkIndex(s.index), l.checkRoom(s.file.owner)); err != nil {
+	if err := cmp.Or(s.file.checkIndex(s.index), s.file.checkRoom()); err != nil {
 		return err
 	}
 	s.origin = nil
@@ -318,173 +315,4 @@ func (s *Subport) abort() {
 		s.dialog.End(subport.Aborted)
 	}
 	s.startClose()
-}
-
-// endError returns what a read gets after the last message.
-func (d *dialog) endError() error {
-	switch d.Outcome() {
-	case subport.Running:
-		return nil
-	case subport.PeerClosed:
-		return io.EOF
-	case subport.PeerAborted:
-		return ErrAborted
-	case subport.Closed, subport.Aborted:
-		return ErrNotOpen
-	}
-	return fmt.Errorf("%w: %s", ErrDisconnected, d.cause)
-}
-
-func (d *dialog) closeError() error {
-	if !d.DataLost() {
-		return nil
-	}
-	return d.lossError()
-}
-
-func (d *dialog) lossError() error {
-	switch d.Outcome() {
-	case subport.PeerClosed:
-		return fmt.Errorf("%w: %w", ErrDataLost, ErrPeerClosed)
-	case subport.Aborted:
-		return fmt.Errorf("%w: the dialog was aborted before all was acknowledged", ErrDataLost)
-	}
-	return fmt.Errorf("%w: %w", ErrDataLost, d.endError())
-}
-
-// refresh derives the state from the dialog, and wakes those who wait.
-func (s *Subport) refresh() {
-	d, l := s.dialog, s.file.level
-	ended := d.Outcome() != subport.Running
-	if ended && !d.released {
-		return // the level has yet to send its last frames, and will come back
-	}
-	s.setSums(d.Census(), !ended && !d.Closing() || d.Census() > 0)
-	if d.cause != "" {
-		s.lastError = Disconnected
-	}
-	switch {
-	case ended && d.Closing():
-		l.account(s, true)
-		s.dialog = nil
-		s.finish(d.closeError())
-	case ended && s.census > 0:
-		s.setState(api.FileState_FILE_STATE_DEACTIVATION_PENDING)
-	case ended:
-		s.setState(api.FileState_FILE_STATE_DEACTIVATED)
-	case d.Closing():
-		s.setState(api.FileState_FILE_STATE_CLOSE_PENDING)
-	case !d.host.validated:
-		s.setState(api.FileState_FILE_STATE_BLOCKED)
-	case d.host != l.self && !d.host.usable():
-		s.setState(api.FileState_FILE_STATE_SHUTTING_DOWN)
-	default:
-		s.setState(api.FileState_FILE_STATE_OPENED)
-	}
-	if d.Starved() {
-		s.file.starved.add(s)
-		if s.waiters.want(InputEvent) || s.file.census == 0 && s.file.waiters.want(InputEvent) {
-			s.want()
-		}
-	}
-}
-
-func (s *Subport) setSums(census int, live bool) {
-	f := s.file
-	f.census += census - s.census
-	if census > 0 {
-		f.readable.add(s)
-	}
-	switch {
-	case live && !s.live:
-		f.live++
-	case s.live && !live:
-		f.live--
-	}
-	s.census, s.live = census, live
-}
-
-// setState also wakes those who wait for any event that has happened.
-func (s *Subport) setState(state api.FileState) {
-	f := s.file
-	if state != s.state {
-		s.state, s.changed = state, true
-		f.changed.add(s)
-	}
-	if s.noticed.notify != nil {
-		s.notice()
-	}
-	if len(s.waiters) > 0 {
-		s.waiters.wake(s.events())
-	}
-	if len(f.waiters) > 0 {
-		f.waiters.wake(f.events())
-	}
-}
-
-// acquire counts a subport that is leaving the CLOSED state.
-func (s *Subport) acquire() {
-	f, l := s.file, s.file.level
-	if f.inUse++; f.inUse == 1 {
-		f.address = l.allocatePort()
-	}
-	l.sequence++
-	s.serial, s.peer, s.noticed.messages = l.sequence, Peer{}, 0
-	l.inUse[s] = struct{}{}
-	l.count(f.owner, +1)
-}
-
-// finish returns a subport to the CLOSED state, with the result of its open or close.
-func (s *Subport) finish(err error) {
-	f, l := s.file, s.file.level
-	if f.inUse--; f.inUse == 0 {
-		delete(l.ports, f.address)
-	}
-	delete(l.inUse, s)
-	l.count(f.owner, -1)
-	if s.origin != nil {
-		s.origin.closed(s)
-	}
-	s.byteStream = false
-	s.conclude(err)
-	s.setState(api.FileState_FILE_STATE_CLOSED)
-}
-
-func (l *Level) hasRoom(owner Owner) bool {
-	if owner.service {
-		return !l.closed && l.serviceSubports < MaxServiceSubports
-	}
-	return !l.closed && l.programSubports < MaxSubports
-}
-
-func (l *Level) checkRoom(owner Owner) error {
-	switch {
-	case l.hasRoom(owner):
-		return nil
-	case l.closed:
-		return ErrClosed
-	case owner.service:
-		return fmt.Errorf("%w: host services have %d subports open at this host", ErrLimit, MaxServiceSubports)
-	}
-	return fmt.Errorf("%w: programs have %d subports open at this host", ErrLimit, MaxSubports)
-}
-
-func (l *Level) count(owner Owner, change int) {
-	if !l.hasRoom(owner) {
-		// Callers may be waiting for a listener to have room.
-		for _, ln := range slices.SortedFunc(maps.Keys(l.listeners), func(a, b *Listener) int {
-			return cmp.Compare(a.candidate.sequence, b.candidate.sequence)
-		}) {
-			ln.touch()
-		}
-	}
-	if owner.service {
-		l.serviceSubports += change
-	} else {
-		l.programSubports += change
-	}
-}
-
-func sortedSubports(set map[*Subport]struct{}) []*Subport {
-	return slices.SortedFunc(maps.Keys(set), func(a, b *Subport) int { return cmp.Compare(a.serial, b.serial) })
 }
