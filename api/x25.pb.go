@@ -1430,8 +1430,10 @@ type X25Link struct {
 	BytesReceived   uint64 `protobuf:"varint,10,opt,name=bytes_received,json=bytesReceived,proto3" json:"bytes_received,omitempty"`
 	Restarts        uint64 `protobuf:"varint,11,opt,name=restarts,proto3" json:"restarts,omitempty"`
 	// Procedure errors, timeouts and failed connections.
-	Faults        uint64 `protobuf:"varint,12,opt,name=faults,proto3" json:"faults,omitempty"`
-	LastFault     string `protobuf:"bytes,13,opt,name=last_fault,json=lastFault,proto3" json:"last_fault,omitempty"`
+	Faults    uint64 `protobuf:"varint,12,opt,name=faults,proto3" json:"faults,omitempty"`
+	LastFault string `protobuf:"bytes,13,opt,name=last_fault,json=lastFault,proto3" json:"last_fault,omitempty"`
+	// The last fault, if the link has not worked since.
+	Trouble       string `protobuf:"bytes,14,opt,name=trouble,proto3" json:"trouble,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1553,6 +1555,13 @@ func (x *X25Link) GetFaults() uint64 {
 func (x *X25Link) GetLastFault() string {
 	if x != nil {
 		return x.LastFault
+	}
+	return ""
+}
+
+func (x *X25Link) GetTrouble() string {
+	if x != nil {
+		return x.Trouble
 	}
 	return ""
 }
@@ -1732,7 +1741,7 @@ const file_bna_v1_x25_proto_rawDesc = "" +
 	"\vpacket_size\x18\x03 \x01(\rR\n" +
 	"packetSize\x12\x16\n" +
 	"\x06window\x18\x04 \x01(\rR\x06window\x12\x12\n" +
-	"\x04user\x18\x05 \x01(\tR\x04user\"\x93\x03\n" +
+	"\x04user\x18\x05 \x01(\tR\x04user\"\xad\x03\n" +
 	"\aX25Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05ready\x18\x02 \x01(\bR\x05ready\x12\x1a\n" +
@@ -1749,7 +1758,8 @@ const file_bna_v1_x25_proto_rawDesc = "" +
 	"\brestarts\x18\v \x01(\x04R\brestarts\x12\x16\n" +
 	"\x06faults\x18\f \x01(\x04R\x06faults\x12\x1d\n" +
 	"\n" +
-	"last_fault\x18\r \x01(\tR\tlastFault\"<\n" +
+	"last_fault\x18\r \x01(\tR\tlastFault\x12\x18\n" +
+	"\atrouble\x18\x0e \x01(\tR\atrouble\"<\n" +
 	"\fX25Listening\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x12\n" +
 	"\x04user\x18\x02 \x01(\tR\x04user*\xa7\x01\n" +

@@ -78,13 +78,13 @@ func (x *x25Services) describeStations(stations []*api.Station) {
 				InformationFramesSent: link.PacketsSent, InformationFramesReceived: link.PacketsReceived,
 				BytesSent: link.BytesSent, BytesReceived: link.BytesReceived,
 			}
-			if link.Ready && link.LastFault != "" {
-				entry.Reason = "last fault: " + link.LastFault
+			if link.Ready {
+				entry.Reason = link.Trouble
 			}
 		case entry.State == api.StationState_STATION_STATE_OPEN && !link.Ready:
 			entry.Reason = "the packet level's restart is not answered"
-			if link.LastFault != "" {
-				entry.Reason += "; last fault: " + link.LastFault
+			if link.Trouble != "" {
+				entry.Reason += ": " + link.Trouble
 			}
 		}
 	}

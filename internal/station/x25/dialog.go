@@ -1,6 +1,7 @@
 package x25
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +17,10 @@ import (
 const (
 	// closeTime bounds the wait for the last acknowledgments before a close.
 	closeTime = 2 * time.Second
+	// stallTime is how long data may go unacknowledged before the circuit is reset,
+	// unless RESPONSETIMER says otherwise. Nothing else would notice an XOT peer
+	// that has stopped, and the router would go on using the station.
+	stallTime = 30 * time.Second
 	takeBatch = 16
 )
 
@@ -28,9 +33,11 @@ type stationDialog struct {
 	wake chan struct{}
 
 	// Guarded by the switch's mutex.
-	wanted  bool // Open has been called
-	closeBy time.Time
-	timer   *time.Timer
+	wanted     bool // Open has been called
+	closeBy    time.Time
+	timer      *time.Timer
+	patience   time.Duration
+	stallTimer *time.Timer // nil when not running
 
 	// Owned by Run.
 	user     dialog.User
@@ -44,7 +51,7 @@ type stationDialog struct {
 
 func newStationDialog(c *Call, station *config.Station) *stationDialog {
 	c.owner, c.circuit.Weight = station.Name, station.Weight
-	return &stationDialog{call: c, wake: make(chan struct{}, 1)}
+	return &stationDialog{call: c, wake: make(chan struct{}, 1), patience: cmp.Or(station.ResponseTimer, stallTime)}
 }
 
 func (d *stationDialog) Wake() {
@@ -60,8 +67,7 @@ func (d *stationDialog) Open() {
 	c.s.mu.Lock()
 	defer c.s.unlock()
 	if !c.ended() && (d.wanted || c.summary.Permanent) {
-		c.circuit.Reset(packet.ResetByDTE, packet.NoInformation)
-		(*callEvents)(c).WasReset(packet.ResetByDTE, packet.NoInformation)
+		c.reset(packet.NoInformation)
 	}
 	if !d.wanted && c.summary.Permanent {
 		c.in.forget()
@@ -145,6 +151,9 @@ func (d *stationDialog) survey(ctx context.Context) survey {
 	if now.ended != nil {
 		c.clear(packet.ClearByDTE, packet.NoInformation, nil)
 		stop(d.timer)
+		stop(d.stallTimer)
+	} else if d.stallTimer == nil {
+		d.watchForStall()
 	}
 	now.mayOpen = d.wanted && c.circuit.State() == circuit.Open && (!d.suspend || len(c.in.arrivals) > 0)
 	if !closing && len(c.out.pieces) < c.info.SendWindow {
@@ -153,6 +162,26 @@ func (d *stationDialog) survey(ctx context.Context) survey {
 	}
 	now.changed = c.changed.next()
 	return now
+}
+
+// watchForStall resets the circuit if its window has not moved for too long, and
+// otherwise runs until it has to look again.
+func (d *stationDialog) watchForStall() {
+	c := d.call
+	d.stallTimer = nil
+	switch left := d.patience - time.Since(c.moved); {
+	case c.ended() || c.remoteBusy || len(c.out.flight) == 0:
+	case left > 0:
+		d.stallTimer = c.s.after(left, d.watchForStall)
+	default:
+		c.reset(packet.DataExpired)
+	}
+}
+
+// reset resets the circuit, and leaves word of that among the arrivals.
+func (c *Call) reset(diagnostic packet.Diagnostic) {
+	c.circuit.Reset(packet.ResetByDTE, diagnostic)
+	(*callEvents)(c).WasReset(packet.ResetByDTE, diagnostic)
 }
 
 // collect gathers the frames that have arrived, up to a reset.
@@ -164,9 +193,8 @@ func (d *stationDialog) collect() *ResetError {
 		case !ok || reset != nil:
 			return reset
 		case data.More && !c.ended():
-			c.circuit.Reset(packet.ResetByDTE, packet.TooLong)
 			c.in.forget()
-			(*callEvents)(c).WasReset(packet.ResetByDTE, packet.TooLong)
+			c.reset(packet.TooLong)
 		case !data.More && !data.Qualified && len(data.Bytes) > 0:
 			d.units = append(d.units, buffer.From(data.Bytes))
 		}

@@ -16,8 +16,8 @@ import (
 	"github.com/openbna/bna/internal/wire/packet"
 )
 
-// A link reports this many faults at once, and then one in each interval. All
-// are counted.
+// A link reports this many faults at once, and then one in each interval, but not
+// the same one again until it has worked. All are counted.
 const (
 	faultReportBurst    = 5
 	faultReportInterval = 10 * time.Second
@@ -109,6 +109,7 @@ func (l *link) down(reason string) {
 
 func (l *link) restarted() {
 	l.counts.Restarts++
+	l.counts.Trouble = ""
 	l.report("packet level ready")
 	l.openPermanents()
 }
@@ -120,10 +121,10 @@ func (l *link) report(text string) {
 func (l *link) fault(text string) {
 	text = report.Printable(text)
 	l.counts.Faults++
-	l.counts.LastFault = text
-	if l.faultReports.Allow() {
+	if text != l.counts.Trouble && l.faultReports.Allow() {
 		l.report(text)
 	}
+	l.counts.LastFault, l.counts.Trouble = text, text
 }
 
 func (l *link) countSent(b []byte) {
@@ -132,6 +133,9 @@ func (l *link) countSent(b []byte) {
 }
 
 func (l *link) countReceived(b []byte) {
+	if len(b) >= packet.MinSize && (packet.Type(b[2]) == packet.Call || packet.Type(b[2]) == packet.CallAccepted) {
+		l.counts.Trouble = ""
+	}
 	l.counts.PacketsReceived++
 	l.counts.BytesReceived += uint64(len(b))
 }

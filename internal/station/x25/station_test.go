@@ -114,6 +114,18 @@ func TestAStationOnAVirtualCall(t *testing.T) {
 		network.expect("1F FF 1F")
 		m.expect("D1, closed [B129 C1], opened")
 
+		m.send("S", 200)
+		network.take()
+		time.Sleep(stallTime - time.Second)
+		network.send("1F FF 21")
+		time.Sleep(stallTime - 2*time.Second)
+		network.expect()
+		time.Sleep(2 * time.Second)
+		network.expect("1F FF 1B 00 92") // the window has stopped moving
+		m.expect("closed [S200]")
+		network.send("1F FF 1F")
+		m.expect("opened")
+
 		m.send("E", 1)
 		network.expect("1F FF 00 45")
 		m.Close()

@@ -120,6 +120,14 @@ func TestAnUnreachablePeerIsOutOfOrder(t *testing.T) {
 		if w.cleared(err, packet.OutOfOrder, 0); !strings.Contains(err.Error(), "nothing is listening") {
 			w.Errorf("%q does not say why", err)
 		}
+		if n.Links()[0].Trouble == "" {
+			w.Error("the link shows no trouble")
+		}
+		far := w.node("gone", stations{"IN": xot("", "tcp://:1998", w.admitting("n"))}, nil)
+		n.connect(far.listen("1"), Request{Called: "1"})
+		if trouble := n.Links()[0].Trouble; trouble != "" {
+			w.Errorf("the link still shows %q", trouble)
+		}
 	})
 }
 

@@ -106,6 +106,7 @@ func (x *xotConnection) answerSetup(setup packet.Setup) {
 // bind gives the connection to a permanent circuit, and resets it, as both ends must.
 func (x *xotConnection) bind(p *permanent) {
 	x.permanent, p.connection, p.pause = p, x, 0
+	x.link.counts.Trouble = ""
 	x.setIdle(false)
 	p.attach(x.face)
 	p.circuit.Reset(packet.ResetNetworkOperational, packet.NoInformation)

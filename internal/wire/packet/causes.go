@@ -165,6 +165,7 @@ const (
 	RemoteNetworkProblem        Diagnostic = 113
 	RoutingProblem              Diagnostic = 120
 	MaintenanceAction           Diagnostic = 122
+	DataExpired                 Diagnostic = 146
 	NotOperational              Diagnostic = 162
 	ResourceConstraint          Diagnostic = 163
 )
@@ -199,7 +200,7 @@ var diagnostics = map[Diagnostic]string{
 	122: "maintenance action",
 
 	144: "timer expired or retry count passed", 145: "time expired for an interrupt confirmation",
-	146: "time expired for data retransmission", 147: "time expired for a reject",
+	146: "time expired for data to be acknowledged", 147: "time expired for a reject",
 	160: "DTE-specific signal", 161: "DTE operational", 162: "DTE not operational",
 	163: "DTE resource constraint", 164: "fast select not subscribed", 165: "invalid partly full data packet",
 	166: "D bit procedure not supported", 167: "registration confirmed",
