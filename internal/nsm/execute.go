@@ -145,7 +145,7 @@ func (n *Node) carryOut(ctx context.Context, pl *plan) (*api.ExecuteResponse, er
 		case err != nil && summary == nil && responses == nil:
 			return nil, s.at.Errorf("%w", err)
 		case err != nil:
-			return nil, s.at.Errorf("%w (the changes of configuration, and the operations before this one, took effect)", err)
+			return nil, s.at.Errorf("%w (earlier operations and any changes of configuration took effect)", err)
 		}
 		if size += proto.Size(response); size > MaxResponseSize {
 			response = done(fmt.Sprintf("The rest is left out: responses are limited to %d bytes.", MaxResponseSize))

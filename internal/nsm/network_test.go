@@ -105,6 +105,14 @@ func TestEachValidateSettingAtEachLevel(t *testing.T) {
 				w.t.Errorf("VALIDATE = %s admits %+v, want %+v", setting, got, want)
 			}
 		})
+		inWorld(t, func(w *world) {
+			a := w.sectionSeven(fmt.Sprintf(init, "OFF"))
+			a.must("VALIDATE = " + setting)
+			settle()
+			if got := a.access(); got != want {
+				w.t.Errorf("VALIDATE = %s, entered while operating, admits %+v, want %+v", setting, got, want)
+			}
+		})
 	}
 }
 
@@ -286,7 +294,9 @@ func TestStationCommands(t *testing.T) {
 		a.must("REFRESH B; SAVE ATOB")
 		step("CLEAR CALL WITH B", api.StationState_STATION_STATE_CLOSED)
 		a.refuses(system, "ESTABLISH CALL ATOB", codes.FailedPrecondition, "ATOB")
-		step("READY ATOB; ESTABLISHCALL BY ATOB", api.StationState_STATION_STATE_ATTACHED)
+		step("READY ATOB", api.StationState_STATION_STATE_ATTACHED)
+		step("CLEAR CALL BY ATOB", api.StationState_STATION_STATE_CLOSED)
+		step("ESTABLISHCALL BY ATOB", api.StationState_STATION_STATE_ATTACHED)
 		step("CLEAR CALL ATOB", api.StationState_STATION_STATE_CLOSED)
 		step("OPEN CPD ATOB", api.StationState_STATION_STATE_CONNECTED)
 		step("OPEN SD ATOB", api.StationState_STATION_STATE_OPEN)
