@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	latency = 10 * time.Millisecond
+	latency = 25 * time.Millisecond
 	// cheapHash is a hash of "password" that costs little to check.
 	cheapHash = "$argon2id$v=19$m=256,t=2,p=1$c29tZXNhbHQ$nf65EOgLrQMR/uIPnA4rEsF5h7TKyQwu9U1bMCHGi/4"
 )
@@ -163,4 +163,9 @@ func roundTrip(t *testing.T, from *host, p Protocol, to string) {
 	} else if err := c.Receive(&got); got.GetCommand() != "WT" {
 		t.Errorf("got %v, %v", &got, err)
 	}
+}
+
+// WithHosts is withHosts for the tests that import a protocol.
+func WithHosts(t *testing.T, test func(t *testing.T, a, b *Manager, roundTrip time.Duration)) {
+	withHosts(t, func(t *testing.T, a, b *host) { test(t, a.Manager, b.Manager, 2*latency) })
 }
