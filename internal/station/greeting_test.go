@@ -242,6 +242,21 @@ func TestNeighborRestartResetsItsOtherLinks(t *testing.T) {
 	})
 }
 
+func TestNeighborRestartOnItsOnlyLink(t *testing.T) {
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		b := start(t, network.Host("b"), 2, listens("S", "tcp://:4902"))
+		p := dialPeer(t, network.Host("a"), "tcp://b:4902")
+		p.greet(1, true)
+		p.send(wire.InitComplete{})
+		time.Sleep(time.Second)
+		p.link.Open()
+		p.greet(1, true)
+		if calls := b.routerCalls(); calls != "attach S 1, detach S, restart 1, attach S 1" {
+			t.Errorf("router calls: %s", calls)
+		}
+	})
+}
+
 func TestSecondNodeWithANeighborsAddressIsRefused(t *testing.T) {
 	simulate(t, func(t *testing.T, network *memnet.Network) {
 		_, b := pair(t, network, "tcp")

@@ -208,7 +208,7 @@ func (s *session) admit() {
 // lost its connection gives none, and another node with the same address does.
 func (s *session) challenge() {
 	g := &s.greeting
-	timeouts := time.Duration(unprovenClaimTimeouts)
+	timeouts := unprovenClaimTimeouts
 	if s.medium == config.MediumTLS || s.m.node.Passwords[g.origin].Expect != "" {
 		timeouts = provenClaimTimeouts
 	}
@@ -222,7 +222,7 @@ func (s *session) challenge() {
 			wait = max(wait, circuitResponseTime+rival.station.config.TransmitTime(s.m.node.SegmentSize))
 		}
 	}
-	s.m.set(&g.verdict, timeouts*wait, s.overrule)
+	s.m.set(&g.verdict, time.Duration(timeouts)*wait, s.overrule)
 }
 
 // overrule resets the rivals. The greeting goes on when the last has detached.

@@ -210,7 +210,7 @@ func TestCallThroughModems(t *testing.T) {
 	closing.Wait()
 }
 
-func TestSerialLineSeesItsNeighborRestart(t *testing.T) {
+func TestSerialLineStaysOpenForANeighborThatReturns(t *testing.T) {
 	t.Parallel()
 	deviceA, deviceB := linetest.NullModem(t)
 	serial := func(device string) option { return with("S", config.BDLCDedicated, config.Line{Device: device}) }
@@ -218,12 +218,11 @@ func TestSerialLineSeesItsNeighborRestart(t *testing.T) {
 	for run := range 2 {
 		a := start(t, nil, 1, serial(deviceA))
 		a.awaitState("S", attached, 30*time.Second)
-		<-a.Initialized()
-		a.send(2, 1, 64) // which INIT COMPLETE goes ahead of
+		a.send(2, 1, 64)
 		b.await("a frame", 30*time.Second, func() bool { return len(b.delivered()) > run })
 		a.crash()
 	}
-	if calls := b.routerCalls(); !strings.HasPrefix(calls, "attach S 1, detach S, restart 1, attach S 1") {
-		t.Errorf("router calls: %s", calls)
+	if counts := b.station("S").Counts; counts.Connections != 1 || counts.Attaches < 2 {
+		t.Errorf("counts: %v", counts)
 	}
 }
