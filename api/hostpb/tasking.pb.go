@@ -342,6 +342,7 @@ type TaskResponse struct {
 	//	*TaskResponse_Data
 	//	*TaskResponse_ErrorData
 	//	*TaskResponse_Attached
+	//	*TaskResponse_EndOfData
 	Kind          isTaskResponse_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -420,6 +421,15 @@ func (x *TaskResponse) GetAttached() bool {
 	return false
 }
 
+func (x *TaskResponse) GetEndOfData() bool {
+	if x != nil {
+		if x, ok := x.Kind.(*TaskResponse_EndOfData); ok {
+			return x.EndOfData
+		}
+	}
+	return false
+}
+
 type isTaskResponse_Kind interface {
 	isTaskResponse_Kind()
 }
@@ -442,6 +452,11 @@ type TaskResponse_Attached struct {
 	Attached bool `protobuf:"varint,4,opt,name=attached,proto3,oneof"`
 }
 
+type TaskResponse_EndOfData struct {
+	// The attached terminal will send no more.
+	EndOfData bool `protobuf:"varint,5,opt,name=end_of_data,json=endOfData,proto3,oneof"`
+}
+
 func (*TaskResponse_Task) isTaskResponse_Kind() {}
 
 func (*TaskResponse_Data) isTaskResponse_Kind() {}
@@ -449,6 +464,8 @@ func (*TaskResponse_Data) isTaskResponse_Kind() {}
 func (*TaskResponse_ErrorData) isTaskResponse_Kind() {}
 
 func (*TaskResponse_Attached) isTaskResponse_Kind() {}
+
+func (*TaskResponse_EndOfData) isTaskResponse_Kind() {}
 
 // Initiate names a program to run.
 type Initiate struct {
@@ -1222,7 +1239,7 @@ type JobRequest_Follow struct {
 }
 
 type JobRequest_Remove struct {
-	// Forgets a job that has ended, or cancels one that has not.
+	// Forgets a job with its output, after terminating it if need be. Answered by the job.
 	Remove uint32 `protobuf:"varint,6,opt,name=remove,proto3,oneof"`
 }
 
@@ -1531,13 +1548,14 @@ const file_bna_host_v1_tasking_proto_rawDesc = "" +
 	"\vend_of_data\x18\x06 \x01(\bH\x00R\tendOfData\x12-\n" +
 	"\x06window\x18\a \x01(\v2\x13.bna.host.v1.WindowH\x00R\x06window\x12\x16\n" +
 	"\x05break\x18\b \x01(\bH\x00R\x05breakB\x06\n" +
-	"\x04kind\"\x94\x01\n" +
+	"\x04kind\"\xb6\x01\n" +
 	"\fTaskResponse\x12'\n" +
 	"\x04task\x18\x01 \x01(\v2\x11.bna.host.v1.TaskH\x00R\x04task\x12\x14\n" +
 	"\x04data\x18\x02 \x01(\fH\x00R\x04data\x12\x1f\n" +
 	"\n" +
 	"error_data\x18\x03 \x01(\fH\x00R\terrorData\x12\x1c\n" +
-	"\battached\x18\x04 \x01(\bH\x00R\battachedB\x06\n" +
+	"\battached\x18\x04 \x01(\bH\x00R\battached\x12 \n" +
+	"\vend_of_data\x18\x05 \x01(\bH\x00R\tendOfDataB\x06\n" +
 	"\x04kind\"\xb2\x01\n" +
 	"\bInitiate\x12\x18\n" +
 	"\aprogram\x18\x01 \x01(\tR\aprogram\x12\x1c\n" +
@@ -1725,6 +1743,7 @@ func file_bna_host_v1_tasking_proto_init() {
 		(*TaskResponse_Data)(nil),
 		(*TaskResponse_ErrorData)(nil),
 		(*TaskResponse_Attached)(nil),
+		(*TaskResponse_EndOfData)(nil),
 	}
 	file_bna_host_v1_tasking_proto_msgTypes[5].OneofWrappers = []any{
 		(*Control_Suspend)(nil),

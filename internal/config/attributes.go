@@ -38,6 +38,8 @@ type Attributes struct {
 	HostUnreachableTimeout time.Duration `oim:"HOSTUNREACHABLETIMEOUT" range:"0s..168h" help:"How long subports stay BLOCKED before they are deactivated."`
 
 	MaxProgramAgents int `oim:"MAXPROGRAMAGENTS" range:"0..64" help:"The most program agents at once."`
+
+	JobAttributes
 }
 
 func defaultAttributes(hostName string) Attributes {

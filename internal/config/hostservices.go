@@ -188,7 +188,7 @@ func (n *Node) validateHostServices() error {
 }
 
 func (n *Node) hostServiceWarnings() []string {
-	var warnings []string
+	warnings := n.terminalWarnings()
 	for _, agent := range n.sortedUsers() {
 		if agent.Host != "" && agent.Host != wire.FoldName(n.HostName) && !n.authenticates(agent.Host) {
 			warnings = append(warnings, fmt.Sprintf("host %s has users here but no password or certificate, so any node can claim to be it: "+

@@ -52,8 +52,8 @@ func (n *Node) validateTerminals() error {
 	return nil
 }
 
-// TerminalWarnings lists the terminals that other machines can reach.
-func (n *Node) TerminalWarnings() (warnings []string) {
+// terminalWarnings lists the terminals that other machines can reach.
+func (n *Node) terminalWarnings() (warnings []string) {
 	for _, name := range slices.Sorted(maps.Keys(n.Terminals)) {
 		if address, err := ParseLineAddress(n.Terminals[name].Listen); err == nil && !address.Loopback() {
 			warnings = append(warnings, fmt.Sprintf("terminal %s listens beyond loopback with no TLS and no password: "+

@@ -1,0 +1,148 @@
+package jobs
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/openbna/bna/api/hostpb"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/hostsvc"
+	"github.com/openbna/bna/internal/hostsvc/deck"
+	"github.com/openbna/bna/internal/hostsvc/fault"
+	"github.com/openbna/bna/internal/hostsvc/mix"
+	"github.com/openbna/bna/internal/hostsvc/process"
+)
+
+// The most dialogs that send jobs or fetch output at once.
+const MaxDialogs, MaxDialogsPerUser = 128, 32
+
+// arrival is a job whose records are coming in.
+type arrival struct {
+	settings deck.Settings
+	images   []byte
+}
+
+func (a *arrival) take(record *hostpb.JobRecord) error {
+	if !record.GetControl() {
+		if a.images = append(a.images, record.GetText()...); len(a.images) > deck.MaxJob {
+			return fault.New(fault.Limit, "a job is at most %d KiB", deck.MaxJob>>10)
+		}
+		return nil
+	}
+	if err := cmp.Or(a.settings.Interpret(record.GetText()), process.CheckAttributes(&a.settings.Attributes)); err != nil {
+		return fault.New(fault.Invalid, "line %d: %v", record.GetLine(), err)
+	}
+	return nil
+}
+
+func (s *Spool) serve(c *hostsvc.Conversation) error {
+	user, a := config.AgentOf(c.Caller()), new(arrival)
+	for {
+		var request hostpb.JobRequest
+		err := c.Receive(&request)
+		if err != nil {
+			return err
+		}
+		switch kind := request.GetKind().(type) {
+		case *hostpb.JobRequest_Record:
+			err = a.take(kind.Record)
+		case *hostpb.JobRequest_Submit:
+			err, a = s.accept(c, a, kind.Submit), new(arrival)
+		case *hostpb.JobRequest_List:
+			return sendJobs(c, s.List(&user)...)
+		case *hostpb.JobRequest_Fetch:
+			return s.sendOutput(c, user, kind.Fetch, false)
+		case *hostpb.JobRequest_Follow:
+			return s.sendOutput(c, user, kind.Follow, true)
+		case *hostpb.JobRequest_Remove:
+			return s.withdraw(c, user, kind.Remove)
+		default:
+			err = fault.New(fault.Unsupported, "that is not a request of job transfer")
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func sendJobs(c *hostsvc.Conversation, jobs ...*hostpb.Task) error {
+	for _, job := range jobs {
+		if err := c.Send(&hostpb.JobResponse{Kind: &hostpb.JobResponse_Job{Job: job}}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Spool) accept(c *hostsvc.Conversation, a *arrival, name string) error {
+	// A dialog may outlast its user's right to it.
+	cfg := s.options.Manager.Config()
+	user, err := hostsvc.Allowed(cfg, c.Caller(), config.ServiceJobs)
+	if err != nil {
+		return err
+	}
+	if _, err := process.LookupAccount(user.Account); err != nil {
+		return err
+	}
+	task := s.options.Mix.Describe(c, hostpb.TaskKind_TASK_KIND_JOB, cmp.Or(a.settings.Name, name, "JOB"))
+	task.Attributes = &a.settings.Attributes
+	if err := s.submit(task, record{Account: user.Account, Interpreter: cfg.EffectiveJobInterpreter()}, a.images); err != nil {
+		return err
+	}
+	s.options.Manager.Announce(c, fmt.Sprintf("sent job %d", task.GetNumber()))
+	s.Release()
+	return sendJobs(c, task)
+}
+
+func (s *Spool) sendOutput(c *hostsvc.Conversation, user config.Agent, number uint32, follow bool) error {
+	j, err := s.find(user, number)
+	if err != nil {
+		return err
+	}
+	for sent := int64(0); ; {
+		task, changed := s.watch(j)
+		if kept := int64(task.GetOutputKept()); kept > sent {
+			if err := s.sendPart(c, number, sent, kept); err != nil {
+				return fault.Of(fmt.Sprintf("the output of job %d", number), err)
+			}
+			sent = kept
+		}
+		if changed == nil || !follow {
+			return sendJobs(c, task)
+		}
+		select {
+		case <-changed:
+		case <-c.Context().Done():
+			return context.Cause(c.Context())
+		}
+	}
+}
+
+func (s *Spool) sendPart(c *hostsvc.Conversation, number uint32, from, to int64) error {
+	file, err := os.Open(s.store.path(number, outputSuffix))
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return mix.Pour(c, io.NewSectionReader(file, from, to-from), func(data []byte) *hostpb.JobResponse {
+		return &hostpb.JobResponse{Kind: &hostpb.JobResponse_Output{Output: data}}
+	})
+}
+
+func (s *Spool) withdraw(c *hostsvc.Conversation, user config.Agent, number uint32) error {
+	j, err := s.find(user, number)
+	if err != nil {
+		return err
+	}
+	if _, err := s.Cancel(c.Context(), mix.Actor{Agent: user}, number); err != nil {
+		return err
+	}
+	task, _ := s.watch(j)
+	if err := s.remove(j); err != nil {
+		return err
+	}
+	return sendJobs(c, task)
+}

@@ -1,0 +1,122 @@
+// Package tasking is the Remote Tasking protocol. Each task is a conversation on
+// the one dialog between two hosts, and so is each request to control one.
+package tasking
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+
+	"github.com/openbna/bna/api/hostpb"
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/hostsvc"
+	"github.com/openbna/bna/internal/hostsvc/fault"
+	"github.com/openbna/bna/internal/hostsvc/mix"
+)
+
+// Limits bound the tasks that a host runs at once.
+type Limits struct{ Tasks, PerUser int }
+
+// The limits of a daemon.
+const MaxTasks, MaxTasksPerUser = 256, 64
+
+type server struct {
+	manager *hostsvc.Manager
+	mix     *mix.Table
+	limits  Limits
+
+	mu      sync.Mutex
+	total   int
+	running map[config.Agent]int
+}
+
+// Serve makes m run tasks.
+func Serve(m *hostsvc.Manager, table *mix.Table, limits Limits) {
+	s := &server{manager: m, mix: table, limits: limits, running: map[config.Agent]int{}}
+	// There is room for more conversations than tasks, so that a user at the limit
+	// can still terminate one.
+	m.Handle(hostsvc.RemoteTasking, hostsvc.Service{
+		Allow: config.ServiceTasks, Noun: "tasks and requests about them",
+		Limit: 2 * limits.Tasks, PerUser: 2 * limits.PerUser, Serve: s.serve,
+	})
+}
+
+func (s *server) serve(c *hostsvc.Conversation) error {
+	var request hostpb.TaskRequest
+	if err := c.Receive(&request); err != nil {
+		return err
+	}
+	user := config.AgentOf(c.Caller())
+	switch kind := request.GetKind().(type) {
+	case *hostpb.TaskRequest_Initiate:
+		if err := s.enter(user); err != nil {
+			return err
+		}
+		defer s.leave(user)
+		return s.mix.Converse(c, hostpb.TaskKind_TASK_KIND_TASK, kind.Initiate)
+	case *hostpb.TaskRequest_Control:
+		task, err := s.mix.Control(mix.Actor{Agent: user}, kind.Control)
+		if err != nil {
+			return err
+		}
+		return mix.SendTask(c, task)
+	case *hostpb.TaskRequest_List:
+		for _, task := range s.mix.Measure(&user) {
+			if err := mix.SendTask(c, task); err != nil {
+				return err
+			}
+		}
+		return nil
+	default:
+		return fault.New(fault.Unsupported, "remote tasking begins with initiate, control or list")
+	}
+}
+
+func (s *server) enter(user config.Agent) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.total >= s.limits.Tasks:
+		return fault.New(fault.Limit, "host %s is at its limit of %d tasks", s.manager.HostName(), s.limits.Tasks)
+	case s.running[user] >= s.limits.PerUser:
+		return fault.New(fault.Limit, "%s is at the limit of %d tasks for one user of host %s", user, s.limits.PerUser, s.manager.HostName())
+	}
+	s.total++
+	s.running[user]++
+	return nil
+}
+
+func (s *server) leave(user config.Agent) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.total--
+	if s.running[user]--; s.running[user] == 0 {
+		delete(s.running, user)
+	}
+}
+
+// Ask sends a host a request to control or list a user's own tasks, and returns
+// those that it answers with.
+func Ask(ctx context.Context, m *hostsvc.Manager, host string, id caller.Identity, request *hostpb.TaskRequest) ([]*hostpb.Task, error) {
+	c, err := m.Open(ctx, hostsvc.RemoteTasking, host, id, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer c.Close()
+	if err := c.Send(request); err != nil {
+		return nil, err
+	}
+	var tasks []*hostpb.Task
+	for len(tasks) <= MaxTasks {
+		var response hostpb.TaskResponse
+		if err := c.Receive(&response); errors.Is(err, io.EOF) {
+			return tasks, nil
+		} else if err != nil {
+			return nil, err
+		}
+		tasks = append(tasks, response.GetTask())
+	}
+	return nil, fault.New(fault.Limit, "host %s listed more than %d tasks", host, MaxTasks)
+}
