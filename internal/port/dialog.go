@@ -185,16 +185,18 @@ func (h *host) subportPath() subport.Path {
 	if h == h.level.self {
 		return subport.Path{SegmentSize: MaxMessageSize}
 	}
-	full := time.Duration(h.level.config.SegmentSize)
-	fullTime := time.Duration(h.path.Resistance) * time.Millisecond
+	full, resistance := int64(h.level.config.SegmentSize), int64(h.path.Resistance)
 	size := full
-	if fullTime > longestFrameTime {
-		size = min(full, max(leastCutSize, full*longestFrameTime/fullTime))
+	if longest := longestFrameTime.Milliseconds(); resistance > longest {
+		size = min(full, max(leastCutSize, full*longest/resistance))
 	}
 	if h.path.SegmentSize >= wire.MinSegmentSize {
-		size = min(size, time.Duration(h.path.SegmentSize))
+		size = min(size, int64(h.path.SegmentSize))
 	}
-	return subport.Path{SegmentSize: int(size) - wire.RouterHeaderSize - wire.SegmentHeaderSize, FrameTime: fullTime * size / full}
+	return subport.Path{
+		SegmentSize: int(size) - wire.RouterHeaderSize - wire.SegmentHeaderSize,
+		FrameTime:   time.Duration(resistance * int64(time.Millisecond) * size / full),
+	}
 }
 
 // firstTimeout is how long to wait for an answer that has not been timed yet.

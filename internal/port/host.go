@@ -138,6 +138,7 @@ func (l *Level) reconcileHosts(old *config.Node) {
 		}
 		l.listHosts()
 		for _, h := range again {
+			h.refusal = ""
 			l.greet(h)
 		}
 	}

@@ -140,6 +140,28 @@ func TestRestingAddressesAreBounded(t *testing.T) {
 	})
 }
 
+func TestOffersThatLieAreRefused(t *testing.T) {
+	for _, lie := range []func(*wire.Offer){
+		func(m *wire.Offer) { m.MyHost = "C" },
+		func(m *wire.Offer) { m.YourHost = "C" },
+		func(m *wire.Offer) { m.MyName = "\x1b[2J" },
+	} {
+		simulate(t, func(t *testing.T, n *network) {
+			a, b := n.two()
+			talk(t, a, b)
+			waiting := a.offer("P", AnyHost)
+			m := wire.Offer{MaxTextSize: 1, Window: 1, MyHost: "B", PortName: "P", Opener: wire.Opener{Usercode: "ANN"}}
+			lie(&m)
+			b.lock()
+			b.tell(b.hosts[1], m)
+			b.unlock()
+			pause(time.Second)
+			wantState(t, offered, waiting)
+			wantEqual(t, "refused", a.Statistics().RefusedOffers, 1)
+		})
+	}
+}
+
 // flood makes a node's PLM send offers that no subport stands behind.
 func (h *node) flood(to wire.NodeAddress, count int, title string) {
 	for i := range count {

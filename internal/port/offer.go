@@ -36,8 +36,8 @@ func (l *Level) receiveOffer(h *host, m *wire.Offer) {
 		problem = "it claims to come from another host"
 	case m.YourHost != "" && l.hostKey(m.YourHost) != thisHost:
 		problem = "it is for another host"
-	case wire.CheckName(m.PortName) != nil || wire.CheckName(m.Usercode) != nil:
-		problem = "its port name or usercode is not a valid name"
+	case wire.CheckName(m.PortName) != nil || wire.CheckText(m.YourName, MaxNameLength) != nil || !validOpener(m.Opener):
+		problem = "a name in it is too long, or not printable"
 	case max(len(h.offers), h.deferred.Len()) >= MaxOffersPerHost || l.remoteOffers >= MaxOffers:
 		problem = fmt.Sprintf("too many offers wait; the limits are %d from one host and %d in all", MaxOffersPerHost, MaxOffers)
 	}
@@ -55,6 +55,10 @@ func (l *Level) receiveOffer(h *host, m *wire.Offer) {
 	h.offers[m.My] = r
 	l.remoteOffers++
 	l.seekOffer(r)
+}
+
+func validOpener(o wire.Opener) bool {
+	return wire.CheckName(o.Usercode) == nil && wire.CheckText(o.MyName, MaxNameLength) == nil
 }
 
 func (l *Level) describeRemote(h *host, address wire.SubportAddress, title string, opener wire.Opener) *candidate {
@@ -92,7 +96,7 @@ func (l *Level) receiveMatch(h *host, m *wire.MatchFound) {
 	switch {
 	case h.responsible() || c == nil || !c.dealsWith(h):
 		refusal = wire.MatchNotFound
-	case wire.CheckName(m.Usercode) != nil || !l.accepts(c, other):
+	case !validOpener(m.Opener) || !l.accepts(c, other):
 		refusal = wire.MatchInaccessible
 	case !c.agrees(m.Agreement):
 		refusal = wire.MatchDisagreement
@@ -176,11 +180,12 @@ func (l *Level) receiveAccept(h *host, m wire.AcceptMatch) {
 
 func (l *Level) receiveRefusal(h *host, m wire.RefuseMatch) {
 	c, r := l.answered(h, m.Your, m.My), h.offers[m.My]
-	if r == nil || r.partner == nil || !h.responsible() {
+	switch {
+	case r == nil || r.partner == nil || !h.responsible():
 		r = nil
-	} else if m.Reason == wire.MatchNotFound {
+	case m.Reason == wire.MatchNotFound:
 		l.dropOffer(r)
-	} else {
+	default:
 		r.refuses = append(r.refuses, r.partner.usercode)
 		r.partner = nil
 	}

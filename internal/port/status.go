@@ -121,8 +121,8 @@ func (l *Level) Candidates() *api.CandidateList {
 	list := &api.CandidateList{Total: uint32(len(all))}
 	for _, c := range sortChronologically(all)[:min(len(all), MaxListed)] {
 		list.Candidates = append(list.Candidates, &api.Candidate{
-			Title: c.title, MyHost: l.peerOf(c).Host, MyName: report.Printable(c.myName), Usercode: shownUsercode(c.usercode),
-			YourHost: l.shownHost(c.yourHost), YourName: report.Printable(c.yourName), Remote: c.remote(),
+			Title: c.title, MyHost: l.peerOf(c).Host, MyName: c.myName, Usercode: shownUsercode(c.usercode),
+			YourHost: l.shownHost(c.yourHost), YourName: c.yourName, Remote: c.remote(),
 		})
 	}
 	return list

@@ -1,8 +1,6 @@
 package wire
 
-import (
-	"fmt"
-)
+import "fmt"
 
 // PortFrameType is the first byte of a port frame.
 type PortFrameType uint8
@@ -67,15 +65,4 @@ func DescribePortFrame(frame []byte) string {
 		}
 	}
 	return f.String()
-}
-
-// MaskPortFrame overwrites the password of a PLM IDENTIFICATION frame, even a
-// malformed one, with asterisks. It leaves other frames alone.
-func MaskPortFrame(frame []byte) {
-	const ebcdicAsterisk = 0x5C
-	if len(frame) > identificationPasswordAt && IsPLMControl(frame) && frame[PortHeaderSize] == plmIdentification {
-		for i := identificationPasswordAt; i < len(frame); i++ {
-			frame[i] = ebcdicAsterisk
-		}
-	}
 }

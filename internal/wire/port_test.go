@@ -149,10 +149,6 @@ func TestIdentificationKeepsItsPasswordBack(t *testing.T) {
 	if got := DescribePortFrame(frame); strings.Contains(got, "SECRET") || !strings.Contains(got, `host "A"`) {
 		t.Error(got)
 	}
-	MaskPortFrame(frame)
-	if got, err := DecodePLMControl(frame); got != PLMControl(PLMIdentification{CurrentVersion(), 1, "A", 1, "******"}) {
-		t.Errorf("masked, it is %#v, %v", got, err)
-	}
 }
 
 func FuzzPortFrame(f *testing.F) {
