@@ -73,77 +73,89 @@ func (pl *plan) try(ctx context.Context, from *state, defaultHostName string) (*
 		config: from.config, phase: from.phase, entered: from.entered, automatic: from.automatic,
 		defaultHostName: defaultHostName, caller: pl.caller, classes: pl.classes,
 	}
-	if pl.faults > 0 {
-		return nil, pl.diagnose(ctx, start)
+	if pl.faults == 0 && start.takeAll(pl.steps) == nil {
+		return &start, nil
 	}
-	d, changes := start, pl.changes()
-	if changes {
-		d.config = d.config.Clone()
+	diagnosis := &diagnosis{draft: start, code: codes.FailedPrecondition}
+	diagnosis.search(ctx, pl.steps)
+	switch {
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case len(diagnosis.faults) == 0:
+		return nil, errors.New("a file that the commands need changed while they were checked; try again")
 	}
-	for _, s := range pl.steps {
-		if ctx.Err() != nil || d.take(s) != nil {
-			return nil, pl.diagnose(ctx, start)
-		}
-	}
-	if changes && d.config.Validate() != nil {
-		return nil, pl.diagnose(ctx, start)
-	}
-	return &d, nil
+	return nil, &refusal{diagnosis.code, diagnosis.faults}
 }
 
-// diagnose goes through a plan that failed as if each command were typed alone,
-// to find all the commands at fault.
-func (pl *plan) diagnose(ctx context.Context, d draft) error {
-	var faults oim.Errors
-	var undefined []string
-	code := codes.FailedPrecondition
-	for _, s := range pl.steps {
-		if err := ctx.Err(); err != nil {
+// takeAll takes the steps if together they leave the configuration valid, and
+// otherwise leaves the draft as it was.
+func (d *draft) takeAll(steps []*step) error {
+	next := *d
+	changes := slices.ContainsFunc(steps, func(s *step) bool { return s.change != nil })
+	if changes {
+		next.config = d.config.Clone()
+	}
+	for _, s := range steps {
+		if err := next.take(s); err != nil {
 			return err
 		}
-		if s.fault != nil {
-			if code == codes.FailedPrecondition {
-				code = s.code
-			}
-			faults, undefined = append(faults, s.fault), append(undefined, s.defines)
-		} else if err := d.takeAlone(s); err != nil {
-			if !mentions(err, undefined) {
-				faults = append(faults, s.at.Errorf("%w", err))
-			}
-			if status.Code(err) == codes.PermissionDenied {
-				code = codes.PermissionDenied
-			}
-			undefined = append(undefined, s.defines)
-			if s.load != "" {
-				break // its file's commands would only repeat the reason
-			}
+	}
+	if changes {
+		if err := next.config.Validate(); err != nil {
+			return err
 		}
-		if len(faults) >= MaxErrors {
-			faults = append(faults, s.at.Errorf("too many errors; the rest was not read"))
-			break
-		}
-	}
-	if len(faults) == 0 {
-		return errors.New("a file that the commands need changed while they were checked; try again")
-	}
-	return &refusal{code, faults}
-}
-
-// takeAlone takes a step only if it leaves the configuration valid.
-func (d *draft) takeAlone(s *step) error {
-	if s.change == nil {
-		return d.take(s)
-	}
-	next := *d
-	next.config = d.config.Clone()
-	if err := next.take(s); err != nil {
-		return err
-	}
-	if err := next.config.Validate(); err != nil {
-		return err
 	}
 	*d = next
 	return nil
+}
+
+// diagnosis finds all the commands at fault in a plan that failed.
+type diagnosis struct {
+	draft  draft
+	faults oim.Errors
+	code   codes.Code
+	// undefined lists the names that faulty commands would have introduced.
+	undefined []string
+	stopped   bool
+}
+
+// search halves the steps until each fault stands alone, since validating after
+// every one would take minutes for a long file.
+func (x *diagnosis) search(ctx context.Context, steps []*step) {
+	if x.stopped || ctx.Err() != nil {
+		return
+	}
+	var err error
+	if !slices.ContainsFunc(steps, func(s *step) bool { return s.fault != nil }) {
+		if err = x.draft.takeAll(steps); err == nil {
+			return
+		}
+	}
+	if len(steps) == 1 {
+		x.blame(steps[0], err)
+		return
+	}
+	x.search(ctx, steps[:len(steps)/2])
+	x.search(ctx, steps[len(steps)/2:])
+}
+
+// blame records a step's own fault, or else the error of taking it.
+func (x *diagnosis) blame(s *step, err error) {
+	code := s.code
+	if s.fault != nil {
+		x.faults = append(x.faults, s.fault)
+	} else if code = status.Code(err); !mentions(err, x.undefined) {
+		x.faults = append(x.faults, s.at.Errorf("%w", err))
+	}
+	if x.code == codes.FailedPrecondition && code != codes.Unknown {
+		x.code = code
+	}
+	x.undefined = append(x.undefined, s.defines)
+	// If NET+ is refused, its file's commands would only repeat the reason.
+	x.stopped = s.load != "" && s.fault == nil
+	if len(x.faults) == MaxErrors {
+		x.faults, x.stopped = append(x.faults, s.at.Errorf("too many errors; the rest was not read")), true
+	}
 }
 
 func mentions(err error, names []string) bool {

@@ -76,7 +76,7 @@ func (p *programs) close() {
 }
 
 func (p *programs) listen(open *programPort) (err error) {
-	file := port.Attributes{Title: open.title, Security: port.Public}
+	file := port.Attributes{Title: open.title, Security: port.Public, Confidential: true}
 	subfile := port.SubfileAttributes{Host: open.Host}
 	if open.Host == "*" {
 		subfile.Host = port.AnyHost
