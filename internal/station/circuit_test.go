@@ -1,6 +1,7 @@
 package station_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -60,6 +61,18 @@ func TestCircuitsGreetCarryAndRecover(t *testing.T) {
 		time.Sleep(3 * time.Second)
 		a.awaitState("P", attached, 0)
 		a.awaitState("V", awaiting, 0)
+	})
+}
+
+func TestShutdownClearsCallsBeforeTheirLink(t *testing.T) {
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		a, b := x25Pair(t, network, config.DCE)
+		a.mustName(a.EstablishCall(station.Call{By: "V", CallData: "31102"}))
+		time.Sleep(time.Second)
+		a.stop()
+		if s := b.station("V"); s.Counts.Detaches != 1 || !strings.Contains(s.Reason, "cleared") || strings.Contains(s.Reason, "out of order") {
+			t.Errorf("station: %v", s)
+		}
 	})
 }
 

@@ -26,8 +26,14 @@ import (
 	"github.com/openbna/bna/internal/wire"
 )
 
-// initializationLimit bounds the wait for the first attempts at connections.
-const initializationLimit = time.Second
+const (
+	// initializationLimit bounds the wait for the first attempts at connections.
+	initializationLimit = time.Second
+	// clearingTime lets an X.25 link take the packets that clear its circuits.
+	clearingTime = 50 * time.Millisecond
+
+	leftTheNetwork = "this node left the network"
+)
 
 // Router is the level above. It is never called with the manager's lock held,
 // nor from within a call to the manager.
@@ -167,28 +173,48 @@ func (m *Manager) Close(ctx context.Context) {
 	m.closed, m.refusing = true, true
 	m.initialization.stop()
 	m.monitor.stop()
-	const why = "this node left the network"
+	m.mu.Unlock()
+
 	hangUp := func() {
+		m.mu.Lock()
+		defer m.mu.Unlock()
 		for s := range m.sessions {
-			s.drop(why)
+			s.drop(leftTheNetwork)
 		}
 	}
 	if ctx.Err() != nil {
 		hangUp()
 	}
-	for _, st := range m.sorted() {
-		st.close(why)
-	}
-	m.mu.Unlock()
+	defer context.AfterFunc(ctx, hangUp)()
 
-	stop := context.AfterFunc(ctx, func() {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		hangUp()
-	})
-	defer stop()
+	// Circuits are cleared while their links can still carry the news.
+	circuits := m.closeStations(false)
+	for _, s := range circuits {
+		<-s.ctx.Done()
+	}
+	if len(circuits) > 0 {
+		_ = sleep(ctx, clearingTime) // the links close next either way
+	}
+	m.closeStations(true)
 	m.running.Wait()
 	m.callRouter()
+}
+
+// closeStations closes the stations that carry X.25 or the others, and returns
+// the circuits among them that are still clearing.
+func (m *Manager) closeStations(carriers bool) (circuits []*session) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, st := range m.sorted() {
+		if st.config.Type.CarriesX25() != carriers {
+			continue
+		}
+		if s := st.session; s != nil && s.link == nil {
+			circuits = append(circuits, s)
+		}
+		st.close(leftTheNetwork)
+	}
+	return circuits
 }
 
 func (m *Manager) sorted() []*station {
