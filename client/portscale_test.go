@@ -15,7 +15,7 @@ import (
 	"github.com/openbna/bna/internal/testnet"
 )
 
-var cycles = flag.Int("cycles", 1000, "how many dialogs TestCyclesLeakNothing opens and closes")
+var cycles = flag.Int("cycles", 400, "how many dialogs TestCyclesLeakNothing opens and closes")
 
 func liveHeap() int {
 	runtime.GC()

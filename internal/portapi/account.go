@@ -36,6 +36,8 @@ const (
 // more of them than Unix accounts and certificates.
 type account struct {
 	sessions, subfiles, listeners, calls, held, lanes, credit, unknown quota
+	// writers counts the lanes that share the credit.
+	writers atomic.Int64
 }
 
 func (s *Server) accountOf(id caller.Identity) *account {

@@ -37,10 +37,11 @@ type lane struct {
 	detached, announced   bool
 	writeEnded, readEnded bool
 
-	credit   int // granted, and not yet seen spent
-	window   int // what credit is topped up to
-	wanted   int // the cost of a message that waits for credit
-	reserved int // taken from the account: the credit, and what may have overfilled the subport
+	writing  bool // counted among the account's writers
+	credit   int  // granted, and not yet seen spent
+	window   int  // what credit is topped up to
+	wanted   int  // the cost of a message that waits for credit
+	reserved int  // taken from the account: the credit, and what may have overfilled the subport
 	retry    *time.Timer
 
 	loanLimit      int // 0 until the program reads
@@ -84,6 +85,7 @@ func (t *stream) detach(l *lane) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.detached = true
+	l.setWriting(false)
 	if l.subport != nil {
 		l.subport.Notify(nil)
 		if l.byteStream && l.lentCost == l.lent*portstream.Cost(0) {
@@ -135,6 +137,7 @@ func (l *lane) write(messages []*buffer.Buffer) error {
 func (l *lane) want(cost int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.setWriting(true)
 	l.wanted = min(cost, portstream.Cost(portstream.MaxMessage))
 	l.stream.schedule(l)
 }
@@ -145,8 +148,19 @@ func (l *lane) yield(credit int) {
 	credit = min(credit, l.credit)
 	l.credit -= credit
 	l.window = 0
+	l.setWriting(false)
 	l.reserve(l.reserved-credit, MaxCredit)
 	l.stream.schedule(l)
+}
+
+func (l *lane) setWriting(writing bool) {
+	switch writers := &l.stream.session.account.writers; {
+	case writing && !l.writing:
+		writers.Add(1)
+	case l.writing && !writing:
+		writers.Add(-1)
+	}
+	l.writing = writing
 }
 
 func (l *lane) settle(messages, cost int) {
@@ -165,13 +179,12 @@ func (l *lane) settle(messages, cost int) {
 	}
 }
 
-// attend adds what the client should know to the stream's output, and reports
-// whether more input may be waiting.
-func (l *lane) attend() bool {
+// attend adds what the client should know to the stream's output.
+func (l *lane) attend() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.detached || l.readEnded {
-		return false
+		return
 	}
 	var now port.Status
 	if l.subport != nil {
@@ -180,7 +193,7 @@ func (l *lane) attend() bool {
 	if !isOpen(now.State) {
 		l.end(portstream.ReadEnd, port.ErrNotOpen)
 		l.readEnded = true
-		return false
+		return
 	}
 	t := l.stream
 	if !l.announced {
@@ -194,7 +207,7 @@ func (l *lane) attend() bool {
 	case now.Events&port.OutputEvent != 0:
 		l.grant()
 	}
-	return l.lend()
+	l.lend()
 }
 
 func isOpen(state api.FileState) bool {
@@ -225,12 +238,15 @@ func (l *lane) end(kind portstream.Kind, cause error) {
 	l.stream.out = portstream.Append(l.stream.out, kind, l.number, body)
 }
 
-// grant tops up the credit of a lane whose subport has room. Windows may take
-// only half of the user's credit. The rest is granted a message at a time, so
+// grant tops up the credit of a lane whose subport has room. Windows share
+// half of the user's credit. The rest is granted a message at a time, so
 // dialogs that have stalled with full windows cannot stop the others.
 func (l *lane) grant() {
+	const forWindows = MaxCredit / 2
+	share := min(forWindows/int(1+l.stream.session.account.writers.Load()), maxWindow)
+	l.window = min(l.window, share)
 	if l.wanted > 0 {
-		if larger := min(4*max(l.window, l.wanted), maxWindow); l.reserve(max(larger, l.credit), MaxCredit/2) {
+		if larger := min(4*max(l.window, l.wanted), share); l.reserve(max(larger, l.credit), forWindows) {
 			l.window = larger
 		}
 	}
@@ -257,23 +273,31 @@ func (l *lane) reserve(share, limit int) bool {
 	return true
 }
 
-func (l *lane) lend() bool {
+// lend sends input up to the loan's limit. A lane that has more than fills one
+// write goes to the back of the queue.
+func (l *lane) lend() {
 	t := l.stream
-	if l.lentCost >= l.loanLimit {
-		return false
+	for start := len(t.out); l.lentCost < l.loanLimit; {
+		if len(t.out)-start >= flushSize {
+			t.schedule(l)
+			return
+		}
+		n, err := l.subport.Lend(t.borrowed[:], min(l.loanLimit-l.lentCost, flushSize))
+		for _, m := range t.borrowed[:n] {
+			t.out = portstream.Append(t.out, portstream.Data, l.number, m.Bytes())
+			l.lentCost += portstream.Cost(m.Len())
+			m.Release()
+		}
+		clear(t.borrowed[:n])
+		l.lent += n
+		if errors.Is(err, port.ErrNoData) {
+			return
+		}
+		if err != nil {
+			l.endWrites(err)
+			l.end(portstream.ReadEnd, err)
+			l.readEnded = true
+			return
+		}
 	}
-	n, err := l.subport.Lend(t.borrowed[:], min(l.loanLimit-l.lentCost, flushSize))
-	for _, m := range t.borrowed[:n] {
-		t.out = portstream.Append(t.out, portstream.Data, l.number, m.Bytes())
-		l.lentCost += portstream.Cost(m.Len())
-		m.Release()
-	}
-	clear(t.borrowed[:n])
-	l.lent += n
-	if err != nil && !errors.Is(err, port.ErrNoData) {
-		l.endWrites(err)
-		l.end(portstream.ReadEnd, err)
-		l.readEnded = true
-	}
-	return err == nil
 }

@@ -308,11 +308,9 @@ func (t *stream) send() error {
 
 func (t *stream) sendRound(due []*lane, replies []reply) error {
 	for _, l := range due {
-		for more := true; more; {
-			more = l.attend()
-			if err := t.flush(flushSize); err != nil {
-				return err
-			}
+		l.attend()
+		if err := t.flush(flushSize); err != nil {
+			return err
 		}
 	}
 	for _, r := range replies {

@@ -61,6 +61,9 @@ func newRawClient(t *testing.T) *rawClient {
 				t.Errorf("quota %d is left at %d", i, used)
 			}
 		}
+		if a.writers.Load() != 0 {
+			t.Error("writers are left")
+		}
 		if left := node.level.Subports().GetSubports(); len(left) > 0 {
 			t.Errorf("subports are left: %v", left)
 		}
@@ -146,7 +149,7 @@ func TestHoardedCreditIsBoundedAndStarvesNobody(t *testing.T) {
 		for i := range uint32(3 * hoarders) {
 			c.send(portstream.AppendWords(nil, portstream.Want, 1+i/3, 60000))
 		}
-		if used := c.account.credit.used.Load(); used < MaxCredit/2 || used > MaxCredit {
+		if used := c.account.credit.used.Load(); used < MaxCredit/4 || used > MaxCredit {
 			t.Errorf("%d bytes of credit are out", used)
 		}
 		c.send(portstream.AppendWords(nil, portstream.Want, hoarders+1, uint32(portstream.Cost(60000))))
