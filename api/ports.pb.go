@@ -1418,7 +1418,7 @@ func (x *SelectRequest) GetDontWait() bool {
 type SelectResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Outcome       *Outcome               `protobuf:"bytes,1,opt,name=outcome,proto3" json:"outcome,omitempty"`
-	Subfile       uint32                 `protobuf:"varint,2,opt,name=subfile,proto3" json:"subfile,omitempty"`
+	Subfiles      []uint32               `protobuf:"varint,2,rep,packed,name=subfiles,proto3" json:"subfiles,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1460,11 +1460,11 @@ func (x *SelectResponse) GetOutcome() *Outcome {
 	return nil
 }
 
-func (x *SelectResponse) GetSubfile() uint32 {
+func (x *SelectResponse) GetSubfiles() []uint32 {
 	if x != nil {
-		return x.Subfile
+		return x.Subfiles
 	}
-	return 0
+	return nil
 }
 
 type PortStatus struct {
@@ -2299,10 +2299,10 @@ const file_bna_v1_ports_proto_rawDesc = "" +
 	"\x06events\x18\x03 \x01(\v2\x12.bna.v1.PortEventsR\x06events\"@\n" +
 	"\rSelectRequest\x12\x12\n" +
 	"\x04port\x18\x01 \x01(\rR\x04port\x12\x1b\n" +
-	"\tdont_wait\x18\x02 \x01(\bR\bdontWait\"U\n" +
+	"\tdont_wait\x18\x02 \x01(\bR\bdontWait\"W\n" +
 	"\x0eSelectResponse\x12)\n" +
-	"\aoutcome\x18\x01 \x01(\v2\x0f.bna.v1.OutcomeR\aoutcome\x12\x18\n" +
-	"\asubfile\x18\x02 \x01(\rR\asubfile\"\xc1\x01\n" +
+	"\aoutcome\x18\x01 \x01(\v2\x0f.bna.v1.OutcomeR\aoutcome\x12\x1a\n" +
+	"\bsubfiles\x18\x02 \x03(\rR\bsubfiles\"\xc1\x01\n" +
 	"\n" +
 	"PortStatus\x126\n" +
 	"\n" +

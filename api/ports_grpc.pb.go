@@ -72,7 +72,7 @@ type PortsClient interface {
 	Release(ctx context.Context, in *PortHandle, opts ...grpc.CallOption) (*Outcome, error)
 	// Wait returns when one of the events has happened, for a subfile or with index 0 for the file.
 	Wait(ctx context.Context, in *WaitPortRequest, opts ...grpc.CallOption) (*PortEvents, error)
-	// Select names the next subfile, in turn, that has input.
+	// Select names subfiles that have input, up to 256 at a time and each in its turn.
 	Select(ctx context.Context, in *SelectRequest, opts ...grpc.CallOption) (*SelectResponse, error)
 	// GetPort returns the file's attributes.
 	GetPort(ctx context.Context, in *PortHandle, opts ...grpc.CallOption) (*PortStatus, error)
@@ -326,7 +326,7 @@ type PortsServer interface {
 	Release(context.Context, *PortHandle) (*Outcome, error)
 	// Wait returns when one of the events has happened, for a subfile or with index 0 for the file.
 	Wait(context.Context, *WaitPortRequest) (*PortEvents, error)
-	// Select names the next subfile, in turn, that has input.
+	// Select names subfiles that have input, up to 256 at a time and each in its turn.
 	Select(context.Context, *SelectRequest) (*SelectResponse, error)
 	// GetPort returns the file's attributes.
 	GetPort(context.Context, *PortHandle) (*PortStatus, error)

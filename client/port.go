@@ -27,8 +27,8 @@ type Port struct {
 	// Under the session's lock.
 	released bool
 	last     int      // LASTSUBFILE
-	turn     *Subfile // the one that Read is taking from
-	taken    int
+	turns    []uint32 // the subfiles that Read takes from next
+	taken    int      // from the first of them
 }
 
 func (s *portSession) newPort(number uint32, a *PortAttributes) *Port {
@@ -157,34 +157,49 @@ func (p *Port) TryRead(ctx context.Context) (from *Subfile, message []byte, err 
 }
 
 func (p *Port) read(ctx context.Context, dontWait bool) (*Subfile, []byte, error) {
-	if from, message := p.continueTurn(); from != nil {
-		return from, message, nil
-	}
-	for {
+	for ctx.Err() == nil {
+		if from, message := p.takeInTurn(); from != nil {
+			return from, message, nil
+		}
 		selected, err := p.session.rpc.Select(ctx, &api.SelectRequest{Port: p.number, DontWait: dontWait})
 		if err := outcomeError(selected.GetOutcome(), err); err != nil {
 			return nil, nil, err
 		}
-		from := p.Subfile(int(selected.GetSubfile()))
-		// A failure means that another goroutine read or closed it first. Select
-		// reports whatever else is wrong.
-		if message, err := from.TryRead(ctx); err == nil {
-			p.session.mu.Lock()
-			p.turn, p.taken = from, 1
-			p.session.mu.Unlock()
-			return from, message, nil
+		if !p.startTurns(selected.GetSubfiles()) {
+			if err := p.session.catchUp(ctx); err != nil {
+				return nil, nil, err
+			}
 		}
 	}
+	return nil, nil, ctx.Err()
 }
 
-func (p *Port) continueTurn() (*Subfile, []byte) {
+// startTurns asks for the subfiles' input, and reports whether all have some here already.
+func (p *Port) startTurns(indexes []uint32) bool {
 	p.session.mu.Lock()
 	defer p.session.mu.Unlock()
-	if p.turn == nil || p.taken >= maxTurn || p.turn.lane == nil || p.turn.lane.peek() == nil {
-		return nil, nil
+	p.turns, p.taken = indexes, 0
+	arrived := true
+	for _, index := range indexes {
+		// If the port or the session is gone, the next call says so.
+		if l, err := p.Subfile(int(index)).attach(); err == nil && l.peek() == nil {
+			l.askForInput()
+			arrived = false
+		}
 	}
-	p.taken++
-	return p.turn, p.turn.lane.take()
+	return arrived
+}
+
+func (p *Port) takeInTurn() (*Subfile, []byte) {
+	p.session.mu.Lock()
+	defer p.session.mu.Unlock()
+	for ; len(p.turns) > 0; p.turns, p.taken = p.turns[1:], 0 {
+		if f := p.Subfile(int(p.turns[0])); p.taken < maxTurn && f.lane != nil && f.lane.peek() != nil {
+			p.taken++
+			return f, f.lane.take()
+		}
+	}
+	return nil, nil
 }
 
 // Broadcast writes a message to every open subfile. If that fails for some, the

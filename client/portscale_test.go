@@ -40,7 +40,7 @@ func TestTenThousandSubports(t *testing.T) {
 	wantError(t, near.Open(t.Context(), client.Wait), nil)
 
 	var writers errgroup.Group
-	writers.SetLimit(100)
+	writers.SetLimit(500)
 	for i := range count {
 		writers.Go(func() error { return near.Subfile(i+1).Write(t.Context(), fmt.Append(nil, i)) })
 	}

@@ -6,8 +6,8 @@ import (
 )
 
 func (d *Daemon) servePorts() {
-	ports := portapi.New(d.node)
-	api.RegisterPortsServer(d.rpc, ports)
-	d.socket = ports.Share(d.socket)
-	d.onClose(ports.Stop)
+	d.ports = portapi.New(d.node)
+	api.RegisterPortsServer(d.rpc, d.ports)
+	d.socket = d.ports.Share(d.socket)
+	d.onClose(d.ports.Stop)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -19,6 +20,9 @@ const (
 	maxReadMessages = 1024
 	maxReadBytes    = 256 << 10
 )
+
+// maxSelected bounds the subfiles that one Select names.
+const maxSelected = 256
 
 // patience is how long a read or a write may wait.
 type patience struct {
@@ -141,13 +145,19 @@ func (s *Server) Flush(ctx context.Context, request *api.SubfileHandle) (*api.Ou
 	return outcomeOf(subport.Flush(ctx))
 }
 
-// Select names a subfile that has input.
+// Select names subfiles that have input.
 func (s *Server) Select(ctx context.Context, request *api.SelectRequest) (*api.SelectResponse, error) {
 	h, err := s.declared(ctx, request.GetPort())
 	if err != nil {
 		return nil, err
 	}
 	index, err := h.file.Select(ctx, !request.GetDontWait())
-	outcome, err := outcomeOf(err)
-	return &api.SelectResponse{Outcome: outcome, Subfile: uint32(index)}, err
+	response := new(api.SelectResponse)
+	for more := err; more == nil && !slices.Contains(response.Subfiles, uint32(index)); index, more = h.file.Select(ctx, false) {
+		if response.Subfiles = append(response.Subfiles, uint32(index)); len(response.Subfiles) == maxSelected {
+			break
+		}
+	}
+	response.Outcome, err = outcomeOf(err)
+	return response, err
 }
