@@ -69,14 +69,31 @@ type Settings struct {
 	Attributes hostpb.TaskAttributes
 }
 
+var errNoAttribute = errors.New("the attributes are PRIORITY, MAXPROCTIME, ELAPSEDLIMIT and MEMORYLIMIT")
+
 // Interpret obeys a control record, at the receiving host.
 func (s *Settings) Interpret(record []byte) error {
-	word, value := keyword(strings.TrimSpace(string(record[min(len(record), 1):])))
+	statement := strings.TrimSpace(string(record[min(len(record), 1):]))
+	switch word, value := keyword(statement); word {
+	case "BEGIN", "END": // the sender has found the deck's bounds
+		return nil
+	case "NAME":
+		s.Name = unquote(value)
+		return nil
+	}
+	err := s.SetAttribute(statement)
+	if errors.Is(err, errNoAttribute) {
+		return errors.New("this control record is none of USER, PASSWORD, NAME, PRIORITY, MAXPROCTIME, ELAPSEDLIMIT and MEMORYLIMIT; " +
+			"write ?? for a line of the job that begins with ?")
+	}
+	return err
+}
+
+// SetAttribute reads a task attribute, as PRIORITY = 10.
+func (s *Settings) SetAttribute(statement string) error {
+	word, value := keyword(statement)
 	value = unquote(value)
 	switch word {
-	case "BEGIN", "END": // the sender has found the deck's bounds
-	case "NAME":
-		s.Name = value
 	case "PRIORITY":
 		priority, err := strconv.ParseUint(value, 10, 32)
 		if err != nil {
@@ -102,8 +119,7 @@ func (s *Settings) Interpret(record []byte) error {
 			s.Attributes.ElapsedLimit = durationpb.New(limit)
 		}
 	default:
-		return errors.New("this control record is none of USER, PASSWORD, NAME, PRIORITY, MAXPROCTIME, ELAPSEDLIMIT and MEMORYLIMIT; " +
-			"write ?? for a line of the job that begins with ?")
+		return errNoAttribute
 	}
 	return nil
 }
