@@ -74,6 +74,9 @@ func (n *Node) Report(r *api.Report) {
 		r.Text = strings.ToValidUTF8(r.Text[:maxReportText], "") + "…"
 	}
 	r.Host, r.Station = report.Printable(r.Host), report.Printable(r.Station)
+	if from, to := wire.SecretBytes(r.Frame); from < to && r.Kind == api.ReportKind_REPORT_KIND_FRAME_COPY {
+		r.Frame = slices.Clone(r.Frame[:min(from, len(r.Frame))])
+	}
 
 	rs := &n.reports
 	rs.mu.Lock()

@@ -149,6 +149,11 @@ func TestUserTextIsLoggedOnlyUnderMonitorCopy(t *testing.T) {
 		if !logged(system, "second") || logged(ann, "third") {
 			w.t.Error("copies are for privileged users, and only for them")
 		}
+		a.must("PROGRAM OPS HOST=B; AUTHORIZE B/BOB ALL")
+		b.mustAgent("BOB", "A").gets("PASSWORD #9 SEND=hunter2", "OK")
+		if slices.ContainsFunc(a.Log(system, MaxLogEntries), func(r *api.Report) bool { return bytes.Contains(r.Frame, []byte("hunter2")) }) {
+			w.t.Error("a program agent's password was copied")
+		}
 		a.must("MONITOR OFF")
 		if logged(system, "fourth") {
 			w.t.Error("text was logged after MONITOR OFF")
