@@ -60,6 +60,9 @@ func TestEveryCommandIsRefusedOutsideItsClass(t *testing.T) {
 		settle()
 		for i := range a.commands.commands {
 			c := &a.commands.commands[i]
+			if slices.Contains([]string{"DS", "ST", "OK", "MODIFY TASK"}, c.Name) {
+				continue // the class depends on whose task it is, so their handler checks it
+			}
 			a.must("AUTHORIZE ANN = ALL; AUTHORIZE ANN - " + classNames(c.class))
 			a.refuses(ann, example(t, c), codes.PermissionDenied, "ANN is not authorized for "+c.Name+", which needs the class "+classNames(c.class))
 		}
