@@ -42,7 +42,7 @@ func (e serviceError) Is(target error) bool {
 
 // asServiceError prepares an error of host services for the program.
 func asServiceError(err error) error {
-	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only errors.Join's own result is taken apart
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		var errs []error
 		for _, err := range joined.Unwrap() {
 			errs = append(errs, asServiceError(err))

@@ -76,7 +76,8 @@ func (b *copyBar) show(p client.CopyProgress) {
 	total := max(p.Total-p.Resumed, 1)
 	if p.Path == "" {
 		return
-	} else if b.bar == nil {
+	}
+	if b.bar == nil {
 		b.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(b.screen), progressbar.OptionSetWidth(16),
 			progressbar.OptionShowBytes(true), progressbar.OptionShowCount(), progressbar.OptionThrottle(100*time.Millisecond))
 	} else if total != b.bar.GetMax64() {

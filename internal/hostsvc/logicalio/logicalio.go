@@ -18,8 +18,9 @@ import (
 
 // The limits. Each dialog counts as an open file.
 const (
-	MaxOpenFiles, MaxOpenFilesPerUser = 256, 64
-	MaxRecordSize                     = 65000
+	MaxOpenFiles        = 256
+	MaxOpenFilesPerUser = 64
+	MaxRecordSize       = 65000
 )
 
 // server is what all dialogs share.

@@ -21,9 +21,10 @@ import (
 // The limits.
 const (
 	MaxCommand  = 32 << 10
-	MaxResponse = 16 << 20
+	MaxResponse = 4 << 20
 	// MaxCommands is how many commands of other hosts run at once.
-	MaxCommands, MaxCommandsPerUser = 64, 16
+	MaxCommands        = 64
+	MaxCommandsPerUser = 16
 
 	pieceSize = 32 << 10
 )

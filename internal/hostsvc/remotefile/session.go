@@ -47,7 +47,7 @@ func (s *Session) Close() error {
 	err := s.Flush()
 	// Every request has had its answer, so the close itself can lose nothing.
 	_ = s.dialog.Close()
-	s.fail(errors.New("the dialog is closed"))
+	_ = s.fail(errors.New("the dialog is closed"))
 	return err
 }
 

@@ -189,8 +189,8 @@ func (c *copier) plan(w *worker, destination Place, sources []Place) error {
 	}
 	if own, ok := to.(*local); ok {
 		// The user's own words may lead through links. Names from a listing may not lead out.
-		if real, err := filepath.EvalSymlinks(destination.Path); err == nil {
-			destination.Path = real
+		if resolved, err := filepath.EvalSymlinks(destination.Path); err == nil {
+			destination.Path = resolved
 		}
 		if c.top = destination.Path; !into {
 			c.top = filepath.Dir(c.top)
