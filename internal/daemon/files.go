@@ -1,3 +1,5 @@
 package daemon
 
-func (d *Daemon) serveFiles() {}
+import "github.com/openbna/bna/internal/filesapi"
+
+func (d *Daemon) serveFiles() { filesapi.Register(d.rpc, d.node.HostServices(), d.ports) }
