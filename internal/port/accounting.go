@@ -124,7 +124,8 @@ func (l *Level) reportHost(kind api.ReportKind, h *host, what string) {
 // noteState reports a host's new state, unless that is only a passing one.
 func (l *Level) noteState(h *host) {
 	state, reason := h.state()
-	if state == h.reported || state == api.HostState_HOST_STATE_GREETING || state == api.HostState_HOST_STATE_ESTABLISHING {
+	passing := state == api.HostState_HOST_STATE_GREETING || state == api.HostState_HOST_STATE_ESTABLISHING || l.phase == departing
+	if passing || state == h.reported {
 		return
 	}
 	h.reported = state

@@ -58,7 +58,7 @@ func (l *Level) openDialog(h *host, user *Subport, mine, yours wire.SubportAddre
 	}
 	d.Machine = subport.New(settings, h.subportPath(), h.firstTimeout())
 	if h.plm != nil {
-		d.Inherit(h.plm.Machine)
+		d.Inherit(h.plm.LeastRoundTrip())
 	}
 	if !h.validated {
 		d.Block()
@@ -203,7 +203,8 @@ func (h *host) subportPath() subport.Path {
 func (h *host) firstTimeout() time.Duration {
 	timeout := unmeasuredTimeout + 2*h.subportPath().FrameTime
 	if h.plm != nil {
-		timeout = max(timeout, h.plm.Timeout())
+		// Not its timeout, which one late frame can inflate for as long as it is idle.
+		timeout += min(h.plm.LeastRoundTrip(), time.Second)
 	}
 	return min(timeout, h.level.config.PortSegmentTimeout)
 }

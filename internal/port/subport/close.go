@@ -121,7 +121,7 @@ func (m *Machine) pollClose(now time.Duration) {
 	case n == 0 || m.flight.At(n-1).kind != wire.SubportCloseRequest || m.deliverable() || m.controlPending():
 		m.pollAt = 0
 	case m.pollAt == 0:
-		m.pollAt = now + max(closePoll, m.Timeout())
+		m.pollAt = now + max(closePoll, m.wait())
 	case now >= m.pollAt:
 		m.pollAt = 0
 		m.Probe()

@@ -47,6 +47,8 @@ func (c *congestion) smooth(roundTrip time.Duration) {
 	if !c.measured {
 		c.measured, c.smoothed, c.variation = true, roundTrip, roundTrip/2
 	}
+	// One frame that was held up for long must not slow the next recovery.
+	roundTrip = min(roundTrip, max(c.smoothed, 4*c.timeout))
 	c.variation += ((roundTrip - c.smoothed).Abs() - c.variation) / 4
 	c.smoothed += (roundTrip - c.smoothed) / 8
 	c.timeout = c.smoothed + max(4*c.variation, c.smoothed/4, leastTimeout)

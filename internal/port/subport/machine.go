@@ -87,10 +87,13 @@ func New(config Config, path Path, firstTimeout time.Duration) *Machine {
 	return m
 }
 
-// Inherit takes the least round trip from an older dialog on the same path. A
+// LeastRoundTrip returns the shortest that was measured, or zero.
+func (m *Machine) LeastRoundTrip() time.Duration { return m.congestion.least }
+
+// Inherit takes the least round trip of an older dialog on the same path. A
 // dialog that opens behind a long queue would take that for the path's own delay.
-func (m *Machine) Inherit(older *Machine) {
-	if least := older.congestion.least; least != 0 {
+func (m *Machine) Inherit(least time.Duration) {
+	if least != 0 {
 		m.congestion.least = least + m.path.FrameTime
 	}
 }

@@ -53,8 +53,8 @@ func (m *Machine) Probe() {
 	}
 }
 
-// Timeout returns how long the machine now waits for an acknowledgment.
-func (m *Machine) Timeout() time.Duration {
+// wait returns how long the machine now waits for an acknowledgment.
+func (m *Machine) wait() time.Duration {
 	return min(m.congestion.timeout, m.config.SegmentTimeout)
 }
 
@@ -63,7 +63,7 @@ func (m *Machine) startTimer(now time.Duration) {
 	case m.blocked || !m.controlPending() && !m.deliverable():
 		m.timeoutAt = 0
 	case m.timeoutAt == 0:
-		m.timeoutAt = now + m.Timeout()
+		m.timeoutAt = now + m.wait()
 		m.stalledAt, m.fullTimeoutAt, m.retries = now, now+m.config.SegmentTimeout, 0
 	}
 }
@@ -130,7 +130,7 @@ func (m *Machine) resendIfLost(now time.Duration) bool {
 	// lost again and again must not be resent at the speed of the path.
 	patience := m.congestion.smoothed + m.congestion.variation
 	if oldest.resends > 1 {
-		patience = m.backoff(m.Timeout(), oldest.resends-2)
+		patience = m.backoff(m.wait(), oldest.resends-2)
 	}
 	if oldest.control >= m.controlAcked || now-oldest.sentAt < patience {
 		return false
@@ -165,13 +165,13 @@ func (m *Machine) timeout(now time.Duration) {
 		m.fullTimeoutAt = now + m.config.SegmentTimeout
 	}
 	stall, patience := now-m.stalledAt, patientFrames*m.path.FrameTime
-	m.timeoutAt = min(now+max(m.Timeout(), stall/probeSpacing, min(stall, patience)), m.fullTimeoutAt)
+	m.timeoutAt = min(now+max(m.wait(), stall/probeSpacing, min(stall, patience)), m.fullTimeoutAt)
 	if m.resendIfLost(now) {
 		return
 	}
 	if m.deliverable() && !m.resendPending() {
 		oldest := m.flight.At(0)
-		if full || now-oldest.sentAt >= m.backoff(blindTimeouts*max(m.Timeout(), patience), oldest.resends) {
+		if full || now-oldest.sentAt >= m.backoff(blindTimeouts*max(m.wait(), patience), oldest.resends) {
 			m.scheduleResend(1)
 			return
 		}
