@@ -71,7 +71,7 @@ func TestMessagesArriveWhole(t *testing.T) {
 		var messages []Data
 		for i, size := range []int{0, 1, 63, 64, 65, 128, 129, 1023, 1024, 1025, 2048, 0, 5000, MaxMessage, 3} {
 			messages = append(messages, Data{Bytes: make([]byte, size), Qualified: i%3 == 0, Confirm: i%4 == 0})
-			random.Read(messages[i].Bytes)
+			_, _ = random.Read(messages[i].Bytes)
 		}
 		var both sync.WaitGroup
 		for _, c := range []*Call{caller, called} {

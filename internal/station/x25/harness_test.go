@@ -222,12 +222,12 @@ func (w *world) overTCP(conn net.Conn, err error) *peer {
 	p := &peer{w: w, conn: conn}
 	p.put = func(b []byte) {
 		for _, c := range append([]byte{0, 0, byte(len(b) >> 8), byte(len(b))}, b...) {
-			conn.Write([]byte{c})
+			_, _ = conn.Write([]byte{c}) // expect shows a closed connection
 			synctest.Wait()
 		}
 	}
 	p.take = func() (packets []string) {
-		conn.SetReadDeadline(time.Now().Add(100 * time.Millisecond))
+		_ = conn.SetReadDeadline(time.Now().Add(100 * time.Millisecond))
 		stream, err := io.ReadAll(conn)
 		for len(stream) > 0 {
 			length, bad := packet.ParseXOTHeader([4]byte(stream))

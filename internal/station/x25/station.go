@@ -107,7 +107,10 @@ func (s *Switch) Connect(ctx context.Context, name, callData string) (dialog.Dia
 func (s *Switch) awaitBriefly(ctx context.Context, up func() bool) {
 	ctx, cancel := context.WithTimeout(ctx, linkWait)
 	defer cancel()
-	for !up() && !s.closed && s.await(ctx, &s.changed) == nil {
+	for !up() && !s.closed {
+		if s.await(ctx, &s.changed) != nil {
+			return
+		}
 	}
 }
 

@@ -236,7 +236,7 @@ func (x *xotConnection) read() {
 		s.mu.Lock()
 		for ; b != nil && x.face.failure == ""; b, err = peekPacket(reader, false) {
 			x.receive(b)
-			reader.Discard(packet.XOTHeaderSize + len(b))
+			_, _ = reader.Discard(packet.XOTHeaderSize + len(b)) // it is all in the buffer
 		}
 		switch {
 		case errors.Is(err, io.EOF) || err != nil && x.face.Idle():
@@ -335,11 +335,11 @@ func (x *xotConnection) write() {
 	x.output = nil
 	s.unlock()
 
-	x.stream.SetWriteDeadline(time.Now().Add(writeTimeout))
+	_ = x.stream.SetWriteDeadline(time.Now().Add(writeTimeout)) // fails only when the write will
 	if _, err := x.stream.Write(output); err != nil {
 		// A peer may close as soon as it has sent its clear. The reader ends
 		// the connection, once it has seen that.
-		x.stream.SetReadDeadline(time.Now().Add(lastWords))
+		_ = x.stream.SetReadDeadline(time.Now().Add(lastWords))
 		return
 	}
 

@@ -45,7 +45,7 @@ type User interface {
 	// ResetDone says that this side's reset has been confirmed.
 	ResetDone()
 	// Cleared is the last event. It does not follow the User's own Clear.
-	Cleared(clear *packet.Packet)
+	Cleared(why *packet.Packet)
 }
 
 // Circuit is a virtual call or a permanent circuit.
@@ -188,7 +188,7 @@ func (c *Circuit) clearForFault(diagnostic packet.Diagnostic) {
 }
 
 // end frees the channel.
-func (c *Circuit) end(clear packet.Packet) {
+func (c *Circuit) end(why packet.Packet) {
 	if c.state == Ended {
 		return
 	}
@@ -196,7 +196,7 @@ func (c *Circuit) end(clear packet.Packet) {
 	c.state, c.user, c.answerBy = Ended, nil, time.Time{}
 	*c.face.slot(c.channel) = channel{freed: c.face.owner.Now()}
 	if user != nil {
-		user.Cleared(&clear)
+		user.Cleared(&why)
 	}
 }
 

@@ -31,11 +31,11 @@ func TestRestart(t *testing.T) {
 
 func TestTimers(t *testing.T) {
 	type step struct {
-		after time.Duration
-		sent  []string
+		seconds int
+		sent    []string
 	}
 	restart, call := (*rig).Restart, func(r *rig) { r.call(plain) }
-	reset, clear := func(r *rig) { r.answered(1).Reset(0, 0) }, func(r *rig) { r.answered(1).Clear(0, 0, nil) }
+	reset, hangUp := func(r *rig) { r.answered(1).Reset(0, 0) }, func(r *rig) { r.answered(1).Clear(0, 0, nil) }
 	for name, c := range map[string]struct {
 		role  Role
 		start func(*rig)
@@ -44,19 +44,19 @@ func TestTimers(t *testing.T) {
 		"T10": {DCE, restart, []step{{60, []string{"10 00 FB 01 34"}}, {60, []string{"10 00 FB 01 34"}}}},
 		"T11": {DCE, call, []step{{180, []string{"10 01 13 13 31"}}}},
 		"T12": {DCE, reset, []step{{60, []string{"10 01 1B 00 00"}}, {60, []string{"10 01 13 13 33"}}}},
-		"T13": {DCE, clear, []step{{60, []string{"10 01 13 00 00"}}, {60, []string{"10 00 F1 32 10 01"}}}},
+		"T13": {DCE, hangUp, []step{{60, []string{"10 01 13 00 00"}}, {60, []string{"10 00 F1 32 10 01"}}}},
 		"T20": {DTE, restart, []step{{180, []string{"10 00 FB 00 34"}}}},
 		"T21": {DTE, call, []step{{200, []string{"10 0A 13 00 31"}}}},
 		"T22": {DTE, reset, []step{{180, []string{"10 01 1B 00 00"}}, {180, []string{"10 01 13 00 33"}}}},
-		"T23": {DTE, clear, []step{{180, []string{"10 01 13 00 00"}}, {180, nil}}},
-		"XOT": {XOT, clear, []step{{5, nil}}},
+		"T23": {DTE, hangUp, []step{{180, []string{"10 01 13 00 00"}}, {180, nil}}},
+		"XOT": {XOT, hangUp, []step{{5, nil}}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, settings(c.role))
 			c.start(r)
 			r.forget()
 			for _, s := range c.steps {
-				r.pass(s.after*time.Second - 1)
+				r.pass(time.Duration(s.seconds)*time.Second - 1)
 				r.out()
 				r.pass(1)
 				r.out(s.sent...)
