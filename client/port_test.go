@@ -85,7 +85,8 @@ func TestMaxCensusHoldsDespitePrefetching(t *testing.T) {
 		wantMessages(t, b, "warm")
 	}
 	written := 0
-	for ; a.TryWrite(t.Context(), []byte("x")) == nil; written++ {
+	for a.TryWrite(t.Context(), []byte("x")) == nil {
+		written++
 	}
 	if e := got(a.Status(t.Context()))(t).GetError(); e != api.SubfileError_SUBFILE_ERROR_NO_BUFFER {
 		t.Errorf("SUBFILEERROR is %v", e)
@@ -120,7 +121,7 @@ func TestWriteThatMeetsACloseIsReportedLost(t *testing.T) {
 		closed := make(chan error)
 		go func() { closed <- b.Close(t.Context()) }()
 		written := a.Write(t.Context(), []byte("never read"))
-		<-closed
+		wantError(t, <-closed, nil)
 		if written == nil {
 			wantError(t, a.Close(t.Context()), client.ErrDataLost)
 		}

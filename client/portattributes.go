@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// AnyHost, as a Host, matches a program on any host. It is the manual's null name.
+	// AnyHost is the Host that matches a program anywhere: the manual's null name.
 	AnyHost = "."
 	// MaxRecordSize is the length of the longest message.
 	MaxRecordSize = portstream.MaxMessage

@@ -119,7 +119,8 @@ func BenchmarkPortStream(b *testing.B) {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {
 			near, far := benchmarkDialog(b)
 			go func() {
-				for message := make([]byte, size); near.Write(b.Context(), message) == nil; {
+				for message, err := make([]byte, size), error(nil); err == nil; {
+					err = near.Write(b.Context(), message)
 				}
 			}()
 			b.SetBytes(int64(size))
@@ -135,7 +136,8 @@ func BenchmarkPortStream(b *testing.B) {
 func BenchmarkPortRoundTrip(b *testing.B) {
 	near, far := benchmarkDialog(b)
 	go func() {
-		for buffer := make([]byte, 128); failure(far.ReadInto(b.Context(), buffer)) == nil && far.Write(b.Context(), buffer) == nil; {
+		for buffer := make([]byte, 128); failure(far.ReadInto(b.Context(), buffer)) == nil; {
+			_ = far.Write(b.Context(), buffer) // the next read fails too
 		}
 	}()
 	for buffer := make([]byte, 128); b.Loop(); {
