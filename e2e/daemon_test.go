@@ -15,7 +15,7 @@ import (
 	"github.com/openbna/bna/internal/testnet"
 )
 
-func httpGet(t *testing.T, url string) (status int, body string) {
+func httpGet(t testing.TB, url string) (status int, body string) {
 	t.Helper()
 	response, err := http.Get(url)
 	if err != nil {

@@ -53,7 +53,7 @@ type node struct {
 	socket, stateDir string
 	http             string // the base URL
 
-	t       *testing.T
+	t       testing.TB
 	args    []string
 	logFile string
 	process *exec.Cmd
@@ -62,7 +62,7 @@ type node struct {
 
 // startNode runs a daemon from the text of an init file, or ISOLATED if that is
 // empty. A test that fails prints the daemon's log.
-func startNode(t *testing.T, initText string, flags ...string) *node {
+func startNode(t testing.TB, initText string, flags ...string) *node {
 	t.Helper()
 	dir, web := testnet.ShortDir(t), testnet.FreeAddress(t)
 	n := &node{
@@ -88,7 +88,7 @@ func startNode(t *testing.T, initText string, flags ...string) *node {
 }
 
 // startNetwork runs the hosts that the links name, until all know each other.
-func startNetwork(t *testing.T, links ...testnet.Link) map[string]*node {
+func startNetwork(t testing.TB, links ...testnet.Link) map[string]*node {
 	t.Helper()
 	nodes := map[string]*node{}
 	for name, text := range testnet.InitFiles(t, links...) {
@@ -183,7 +183,7 @@ func (n *node) awaitHosts(count int) {
 	})
 }
 
-func runProgram(t *testing.T, program *exec.Cmd) (stdout, stderr string, status int) {
+func runProgram(t testing.TB, program *exec.Cmd) (stdout, stderr string, status int) {
 	t.Helper()
 	var out, errs bytes.Buffer
 	program.Stdout, program.Stderr = &out, &errs

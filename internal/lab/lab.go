@@ -48,8 +48,10 @@ type lab struct {
 // Run runs a lab on the process's standard streams, until QUIT or a signal.
 func Run(ctx context.Context, options Options) error {
 	terminal := console.New(os.Stdin, os.Stdout)
-	ctx, stop := signal.NotifyContext(ctx, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
+	// A closed output must not end the lab before it has cleaned up.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	ctx = untilGoRunExits(ctx)
 	// At the console Ctrl-C interrupts one command. Anywhere else it ends the lab.
 	interruptible, stopInterrupts := signal.NotifyContext(ctx, os.Interrupt)

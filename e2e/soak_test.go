@@ -1,0 +1,141 @@
+package e2e
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/openbna/bna/client"
+	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/testnet"
+)
+
+var soak = flag.Duration("soak", 0, "run TestSoak for this long")
+
+// soakGauges are what must stay flat, each with the growth that is taken for noise.
+var soakGauges = []struct {
+	metric      string
+	unit, slack float64
+}{
+	{"process_resident_memory_bytes", 1 << 20, 8},
+	{"go_goroutines", 1, 10},
+	{"process_open_fds", 1, 5},
+}
+
+// TestSoak runs mixed traffic from A to E while C and D, the two relays between B
+// and E, are killed, frozen and impaired. A, B and E are never restarted.
+func TestSoak(t *testing.T) {
+	if *soak == 0 {
+		t.Skip("give -soak 10m")
+	}
+	nodes := startNetwork(t, testnet.Link{"A", "B"},
+		testnet.Link{"B", "C"}, testnet.Link{"C", "E"}, testnet.Link{"B", "D"}, testnet.Link{"D", "E"})
+	ctx, cancel := context.WithTimeout(t.Context(), *soak)
+	var work sync.WaitGroup
+	defer work.Wait()
+	defer cancel()
+	for name, operation := range soakOperations(t, nodes["A"], nodes["E"]) {
+		work.Go(func() {
+			count := 0
+			for ; ctx.Err() == nil; count++ {
+				if err := operation(); err != nil {
+					t.Errorf("%s: %v", name, err)
+					cancel()
+				}
+				time.Sleep(200 * time.Millisecond)
+			}
+			t.Logf("%d %s", count, name)
+		})
+	}
+	long := &flow{size: 20000, pause: 5 * time.Millisecond}
+	finish := long.start(t, "LONG", nodes["A"], nodes["E"], "E")
+
+	samples := map[string][]float64{}
+	random, faults := rand.New(rand.NewPCG(1, 1)), 0
+	for ; ctx.Err() == nil; faults++ {
+		disturb(nodes, random)
+		for _, host := range []string{"A", "B", "E"} {
+			_, page := httpGet(t, nodes[host].http+"/metrics")
+			for _, gauge := range soakGauges {
+				value, err := strconv.ParseFloat(regexp.MustCompile(`(?m)^` + gauge.metric + ` (.*)$`).FindStringSubmatch(page)[1], 64)
+				succeed(t, err)
+				samples[host+gauge.metric] = append(samples[host+gauge.metric], value/gauge.unit)
+			}
+		}
+	}
+	finish()
+	t.Logf("%d faults; one dialog carried %d messages through them all", faults, long.received.Load())
+
+	// The first quarter is left for pools and the log to fill.
+	for _, host := range []string{"A", "B", "E"} {
+		for _, gauge := range soakGauges {
+			all := samples[host+gauge.metric]
+			early, late := median(all[len(all)/4:len(all)/2]), median(all[len(all)*3/4:])
+			t.Logf("%s %s: %.0f, then %.0f", host, gauge.metric, early, late)
+			if late > early+gauge.slack {
+				t.Errorf("%s's %s grew", host, gauge.metric)
+			}
+		}
+	}
+}
+
+func soakOperations(t *testing.T, a, e *node) map[string]func() error {
+	files, programs := testnet.ShortDir(t), testnet.ShortDir(t)
+	source := filepath.Join(t.TempDir(), "data")
+	succeed(t, os.WriteFile(source, numbered(make([]byte, 1<<20), 1), 0o644))
+	succeed(t, os.WriteFile(filepath.Join(programs, "hello"), []byte("#!/bin/sh\necho hello\n"), 0o755))
+	e.ctl(fmt.Sprintf("ADD PACK FILES PATH=%q ACCESS=READWRITE; ADD PACK BIN PATH=%q ACCESS=EXECUTE;"+
+		"ADD USER A/%s ALLOW=(ODT, FILES, TASKS) ACCOUNT=%d", files, programs, caller.OwnUsercode(), os.Geteuid()))
+	from, to, ctx := a.client(), e.client(), t.Context()
+	return map[string]func() error{
+		"short dialogs": func() error { return (&flow{size: 1000, count: 50}).run(ctx, "SHORT", from, to, "E") },
+		"copies": func() error {
+			_, err := from.Copy(ctx, "E:FILES", []string{source}, client.CopyOptions{})
+			return err
+		},
+		"tasks": func() error {
+			output, err := from.Command(ctx, "E", "BIN/hello").Output()
+			if err == nil && string(output) != "hello\n" {
+				err = fmt.Errorf("the output was %q", output)
+			}
+			return err
+		},
+		"remote commands by new clients": func() error { return a.command("AT", "E", "ROUTINGS").Run() },
+	}
+}
+
+// disturb applies one fault to a relay for a few seconds, and then undoes it.
+func disturb(nodes map[string]*node, random *rand.Rand) {
+	name := []string{"C", "D"}[random.IntN(2)]
+	relay, station := nodes[name], "MODIFY STATION "+name+"TOE "
+	hold := func() { time.Sleep(time.Second + time.Duration(random.Int64N(int64(3*time.Second)))) }
+	switch kind := random.IntN(6); kind {
+	case 0, 1:
+		relay.signal([]os.Signal{syscall.SIGKILL, syscall.SIGTERM}[kind])
+		<-relay.exited
+		hold()
+		relay.start()
+	case 2:
+		relay.signal(syscall.SIGSTOP)
+		hold()
+		relay.signal(syscall.SIGCONT)
+	default:
+		relay.ctl(station + []string{"LOSS=1", "LOSS=0.05 DELAY=5ms", "ERRORRATE=1e-6"}[kind-3])
+		hold()
+		relay.ctl(station + "LOSS=0 DELAY=0 ERRORRATE=0")
+	}
+	relay.awaitHosts(len(nodes) - 1)
+	time.Sleep(time.Second)
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
