@@ -40,7 +40,8 @@ func (c *Client) ConnectTerminal(ctx context.Context, host, program string, args
 }
 
 // AttachTerminal takes a terminal that a host's operator has named with ADD
-// TERMINAL. If it is one that connects by TCP, AttachTerminal waits for that.
+// TERMINAL. If it is one that connects by TCP, AttachTerminal waits for that. One
+// that another program has gives ErrFileBusy.
 func (c *Client) AttachTerminal(ctx context.Context, host, name string, logOn *LogOn) (*Terminal, error) {
 	return c.transferStation(ctx, destination(host, logOn), &hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Attach{Attach: name}})
 }

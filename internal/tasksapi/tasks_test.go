@@ -2,7 +2,6 @@ package tasksapi_test
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -239,11 +238,11 @@ func TestATaskEndsWithItsParentOrTheConnection(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	for _, lose := range []func(){cancel, n.b.Stop} {
-		_, err := n.idle(cmp.Or(ctx, t.Context()), t)
+		_, err := n.idle(ctx, t)
 		must(t, err)
 		lose()
 		testnet.Await(t, "the task to end", func() bool { return len(n.c.Node.Tasks()) == 0 })
-		ctx = nil
+		ctx = t.Context()
 	}
 	n.b.Start()
 	awaitChanges(t, n.a, "task 1 (BIN/cat) of "+n.user+" was terminated", "task 2 (BIN/cat) of "+n.user+" was terminated")

@@ -62,7 +62,8 @@ func relay[C call, Request proto.Message, R any, Response message[R]](
 	if err != nil {
 		return plain(err)
 	}
-	defer c.Close()
+	// A clean close could pass for the end of a task's input.
+	defer c.Abort()
 	go func() {
 		for next := first; ; {
 			// A failure of the dialog shows in Receive, after what had arrived.
@@ -83,9 +84,13 @@ func relay[C call, Request proto.Message, R any, Response message[R]](
 	}()
 	for {
 		response := Response(new(R))
-		if err := c.Receive(response); errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
+		if err := c.Receive(response); err != nil {
+			if ctx.Err() == nil {
+				_ = c.Close() // the other host has had its last word
+			}
+			if errors.Is(err, io.EOF) {
+				return nil
+			}
 			return plain(err)
 		}
 		if err := send(response); err != nil {

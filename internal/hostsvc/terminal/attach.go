@@ -40,7 +40,7 @@ func (s *Server) attach(c *hostsvc.Conversation, name string) error {
 	}
 	go func() {
 		err := mix.Pour(c, d, mix.Data)
-		if err == nil && ctx.Err() == nil {
+		if err == nil && st.life.Err() == nil && ctx.Err() == nil {
 			err = c.Send(&hostpb.TaskResponse{Kind: &hostpb.TaskResponse_EndOfData{EndOfData: true}})
 		}
 		if err != nil {
