@@ -75,6 +75,7 @@ func TestABadHeaderClosesTheConnection(t *testing.T) {
 			_, err := p.conn.Write(w.unhex(header))
 			w.must(err)
 			p.expect("EOF")
+			<-c.Done()
 			w.cleared(c.Err(), packet.OutOfOrder, 0)
 		})
 	}
