@@ -1,0 +1,105 @@
+package sim
+
+import (
+	"errors"
+	"io"
+	"time"
+
+	"github.com/openbna/bna/internal/port"
+)
+
+// excusingOutage is how long two hosts must have been apart for a dialog between
+// them to be lost with good reason. It is HOSTUNREACHABLETIMEOUT, less the time
+// that noise, redialing and greetings can add to an outage.
+const excusingOutage = 40 * time.Second
+
+// A tally says how much a run exercised, so that passing is known to mean something.
+type tally struct {
+	seeds, faults, ends, messages int
+	// Ends that finished cleanly, that were told of a loss, and that were told of
+	// one although everything had been read.
+	clean, told, falseAlarms                                int
+	linkRetransmissions, portRetransmissions, damagedFrames uint64
+	virtualTime                                             time.Duration
+}
+
+// checkPromise compares what the two ends of each dialog saw.
+func checkPromise(s *society, weather *storm, sum *tally) {
+	readers := map[*end]*end{}
+	for _, e := range s.ends {
+		w := e.heard
+		switch {
+		case w == nil:
+		case readers[w] != nil || w.conversation != e.conversation || w.side == e.side || w.heard != nil && w.heard != e:
+			s.t.Errorf("promise: dialogs are mixed up: %v\nread from %v", e, w)
+		case e.read+e.left > w.written:
+			s.t.Errorf("promise: messages were gained: %v\nread from %v", e, w)
+		case errors.Is(e.readErr, io.EOF) && e.read != w.written:
+			s.t.Errorf("promise: a dialog that lost messages seemed to end cleanly: %v\nread from %v", e, w)
+		case errors.Is(e.readErr, io.EOF) && w.ending == aborts:
+			s.t.Errorf("promise: an abort seemed a clean close: %v\nread from %v", e, w)
+		}
+		readers[w] = e
+	}
+	for _, w := range s.ends {
+		reader := readers[w]
+		if reader == nil {
+			reader = &end{}
+		}
+		checkSender(s, weather, w, reader)
+		checkLossIsExplained(s, weather, w)
+		sum.ends++
+		sum.messages += w.read
+		switch {
+		case w.closeErr == nil:
+			sum.clean++
+		case reader.read == w.written && s.plan.conversations[w.conversation].orderly():
+			sum.falseAlarms++
+		default:
+			sum.told++
+		}
+	}
+}
+
+// checkSender checks that what a sender was told had arrived did arrive.
+func checkSender(s *society, weather *storm, w, reader *end) {
+	c := s.plan.conversations[w.conversation]
+	if weather.struck(c.nodes[1-w.side], period{w.life.from, max(w.life.to, reader.life.to)}, crash, powerLoss) {
+		return // messages that arrived die with the daemon that holds them
+	}
+	if w.closeErr == nil && reader.read+reader.left != w.written {
+		s.t.Errorf("promise: messages were lost, and their sender was not told: %v\nwrote to %v", w, reader)
+	}
+	if reader.ending < quits && reader.read < w.flushed {
+		s.t.Errorf("promise: flushed messages were lost: %v\nwrote to %v", w, reader)
+	}
+}
+
+// orderly reports whether both programs mean to read everything.
+func (c conversation) orderly() bool {
+	return c.programs[calling].ending < quits && c.programs[answering].ending < quits
+}
+
+// checkLossIsExplained checks that a dialog which the network broke had a reason to break.
+func checkLossIsExplained(s *society, weather *storm, e *end) {
+	c := s.plan.conversations[e.conversation]
+	broken := errors.Is(errors.Join(e.readErr, e.writeErr, e.closeErr), port.ErrDisconnected)
+	if c.orderly() && e.heard != nil {
+		broken = broken || e.read <= e.heard.messages || e.written <= e.messages
+	}
+	if !broken {
+		return
+	}
+	life := e.life
+	if e.heard != nil {
+		life.from = min(life.from, e.heard.life.from)
+	}
+	for _, node := range c.nodes {
+		if weather.struck(node, life, crash, powerLoss, slowShutdown, fastShutdown) {
+			return
+		}
+	}
+	if apart := weather.timeApart(c.nodes[calling], c.nodes[answering], life); apart < excusingOutage {
+		s.t.Errorf("liveness: a dialog was lost although its hosts stayed up, and were apart for only %v: %v\nread from %v", apart, e, e.heard)
+	}
+}
