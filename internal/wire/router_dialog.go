@@ -85,7 +85,7 @@ func (f RouterFrame) Headers() []byte {
 // Redacted returns the frame, or only its headers if it is of a kind that can
 // hold a password.
 func (f RouterFrame) Redacted() []byte {
-	if f.ControlType() != 0 || f.subportHeaderEnd() > 0 {
+	if _, secretEnd := SecretBytes(f); f.ControlType() != 0 || f.subportHeaderEnd() > 0 && secretEnd == 0 {
 		return f
 	}
 	return f.Headers()
