@@ -1,5 +1,15 @@
 package lab
 
-import "net/http"
+import (
+	"net/http"
 
-func (l *lab) pageHandler() http.Handler { return http.NotFoundHandler() }
+	"github.com/openbna/bna/internal/statuspage"
+)
+
+func (l *lab) pageHandler() http.Handler {
+	var members []statuspage.Member
+	for _, n := range l.nodes {
+		members = append(members, statuspage.Member{Host: n.host, Node: n.address, Address: n.web})
+	}
+	return statuspage.NewLab(members)
+}

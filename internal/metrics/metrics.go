@@ -54,7 +54,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	collectHosts(s.within("host"), c.node)
 	collectPorts(s.within("port"), c.node)
 	collectX25(s.within("x25"), c.node)
-	collectServices(s, c.node)
+	collectServices(s.within("service"), c.node)
+	collectTasks(s.within("task"), c.node)
+	collectSpool(s.within("spool"), c.node)
 }
 
 func collectNode(s scope, node *nsm.Node) {
