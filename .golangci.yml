@@ -22,12 +22,72 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
+    # The import rules of docs/architecture.md.
     depguard:
       rules:
-        levels:
-          files: ["**/internal/station/**", "**/internal/router/**", "**/internal/port/**", "!$test"]
+        wire:
+          files: ["**/internal/wire/**", "!$test"]
           deny:
-            - {pkg: github.com/openbna/bna/internal/nsm, desc: control comes down from the NSM}
+            - {pkg: net, desc: wire does no I/O}
+            - {pkg: os, desc: wire does no I/O}
+            - {pkg: github.com/openbna/bna/internal/line, desc: wire does no I/O}
+            - {pkg: github.com/openbna/bna/internal/station, desc: wire does no I/O}
+            - {pkg: github.com/openbna/bna/internal/router, desc: wire does no I/O}
+            - {pkg: github.com/openbna/bna/internal/port, desc: wire does no I/O}
+            - {pkg: github.com/openbna/bna/internal/hostsvc, desc: wire does no I/O}
+            - {pkg: github.com/openbna/bna/internal/nsm, desc: wire does no I/O}
+            - {pkg: github.com/openbna/bna/internal/daemon, desc: wire does no I/O}
+        line:
+          files: ["**/internal/line/**", "!$test"]
+          deny:
+            - {pkg: github.com/openbna/bna/internal/station, desc: lines know no level}
+            - {pkg: github.com/openbna/bna/internal/router, desc: lines know no level}
+            - {pkg: github.com/openbna/bna/internal/port, desc: lines know no level}
+            - {pkg: github.com/openbna/bna/internal/hostsvc, desc: lines know no level}
+            - {pkg: github.com/openbna/bna/internal/nsm, desc: lines know no level}
+            - {pkg: github.com/openbna/bna/internal/daemon, desc: lines know no level}
+        station:
+          files: ["**/internal/station/**", "!$test"]
+          deny:
+            - {pkg: github.com/openbna/bna/internal/router, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/port, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/hostsvc, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/nsm, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/daemon, desc: levels stand alone}
+        router:
+          files: ["**/internal/router/**", "!$test"]
+          deny:
+            - {pkg: github.com/openbna/bna/internal/station, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/port, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/hostsvc, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/nsm, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/daemon, desc: levels stand alone}
+        port:
+          files: ["**/internal/port/**", "!$test"]
+          deny:
+            - {pkg: github.com/openbna/bna/internal/station, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/router, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/hostsvc, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/nsm, desc: levels stand alone}
+            - {pkg: github.com/openbna/bna/internal/daemon, desc: levels stand alone}
+        hostsvc:
+          files: ["**/internal/hostsvc/**", "!$test"]
+          deny:
+            - {pkg: github.com/openbna/bna/internal/station, desc: host services use ports alone}
+            - {pkg: github.com/openbna/bna/internal/router, desc: host services use ports alone}
+            - {pkg: github.com/openbna/bna/internal/nsm, desc: host services use ports alone}
+            - {pkg: github.com/openbna/bna/internal/daemon, desc: host services use ports alone}
+        clients:
+          files: ["**/client/*.go", "**/internal/ctl/**", "!$test"]
+          deny:
+            - {pkg: github.com/openbna/bna/internal/station, desc: clients use the API}
+            - {pkg: github.com/openbna/bna/internal/router, desc: clients use the API}
+            - {pkg: github.com/openbna/bna/internal/port$, desc: clients use the API}
+            - {pkg: github.com/openbna/bna/internal/port/, desc: clients use the API}
+            - {pkg: github.com/openbna/bna/internal/portapi, desc: clients use the API}
+            - {pkg: github.com/openbna/bna/internal/hostsvc$, desc: clients use the API}
+            - {pkg: github.com/openbna/bna/internal/nsm, desc: clients use the API}
+            - {pkg: github.com/openbna/bna/internal/daemon, desc: clients use the API}
   exclusions:
     presets: [std-error-handling]
 
