@@ -1037,7 +1037,7 @@ type Accounting struct {
 	Elapsed    *durationpb.Duration   `protobuf:"bytes,1,opt,name=elapsed,proto3" json:"elapsed,omitempty"`
 	UserTime   *durationpb.Duration   `protobuf:"bytes,2,opt,name=user_time,json=userTime,proto3" json:"user_time,omitempty"`
 	SystemTime *durationpb.Duration   `protobuf:"bytes,3,opt,name=system_time,json=systemTime,proto3" json:"system_time,omitempty"`
-	// The most resident memory that was seen, in bytes.
+	// The most resident memory that was seen, in bytes. Zero for a small program that was never measured.
 	PeakMemory    uint64 `protobuf:"varint,4,opt,name=peak_memory,json=peakMemory,proto3" json:"peak_memory,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -81,6 +81,10 @@ func TaskOutcome(task *hostpb.Task) string {
 
 // TaskAccounting returns what a task has used, as a phrase.
 func TaskAccounting(used *hostpb.Accounting) string {
-	return fmt.Sprintf("%v elapsed, %v user, %v system, %d KiB of memory", used.GetElapsed().AsDuration().Round(time.Millisecond),
-		used.GetUserTime().AsDuration().Round(time.Millisecond), used.GetSystemTime().AsDuration().Round(time.Millisecond), used.GetPeakMemory()>>10)
+	text := fmt.Sprintf("%v elapsed, %v user, %v system", used.GetElapsed().AsDuration().Round(time.Millisecond),
+		used.GetUserTime().AsDuration().Round(time.Millisecond), used.GetSystemTime().AsDuration().Round(time.Millisecond))
+	if peak := used.GetPeakMemory(); peak > 0 {
+		text += fmt.Sprintf(", %d KiB of memory", peak>>10)
+	}
+	return text
 }

@@ -249,7 +249,9 @@ func (k *keeper) reap() bool {
 		}
 		k.reaped.User += time.Duration(used.Utime.Nano())
 		k.reaped.System += time.Duration(used.Stime.Nano())
-		k.reaped.Memory = max(k.reaped.Memory, uint64(used.Maxrss)*maxRSSUnit)
+		if peak := uint64(used.Maxrss) * maxRSSUnit; pid != k.pid || peak > inheritedPeak() {
+			k.reaped.Memory = max(k.reaped.Memory, peak)
+		}
 		if pid == k.pid && !k.last.Ended {
 			k.last.Ended, k.last.Status = true, status
 		}

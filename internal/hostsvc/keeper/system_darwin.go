@@ -25,6 +25,8 @@ func becomeKeeper() {}
 
 func prepareChild(*syscall.SysProcAttr) {}
 
+func inheritedPeak() uint64 { return 0 }
+
 func ownNice() int {
 	nice, _ := unix.Getpriority(unix.PRIO_PROCESS, 0)
 	return nice

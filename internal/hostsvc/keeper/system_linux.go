@@ -35,6 +35,17 @@ func prepareChild(attributes *syscall.SysProcAttr) {
 	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &unix.Sigset_t{}, nil)
 }
 
+// inheritedPeak bounds the peak memory that a child starts with: the kernel
+// charges it with the keeper's, which it shared until it ran its program.
+func inheritedPeak() uint64 {
+	const slack = 1 << 20 // the kernel's counts are approximate
+	text, _ := os.ReadFile("/proc/self/status")
+	_, text, _ = bytes.Cut(text, []byte("VmHWM:"))
+	text, _, _ = bytes.Cut(text, []byte("kB"))
+	peak, _ := strconv.ParseUint(string(bytes.TrimSpace(text)), 10, 64)
+	return peak<<10 + slack
+}
+
 func ownNice() int {
 	inverted, err := unix.Getpriority(unix.PRIO_PROCESS, 0)
 	if err != nil {

@@ -40,6 +40,9 @@ type Spec struct {
 	Environment []string
 	// Terminal asks for a pseudo-terminal in place of pipes.
 	Terminal *hostpb.Terminal
+	// Prepare, if set, is given both ends of the pseudo-terminal before the
+	// program starts. The master stays open until Close.
+	Prepare func(master, slave *os.File) error
 	// MergeErrors sends standard error to Output.
 	MergeErrors bool
 	Attributes  *hostpb.TaskAttributes

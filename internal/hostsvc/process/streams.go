@@ -55,12 +55,16 @@ func (p *Process) openTerminal(spec Spec) ([]*os.File, error) {
 	err = unix.SetNonblock(fd, true)
 	p.terminal = os.NewFile(uintptr(fd), "pseudo-terminal")
 	p.Input, p.Output, p.files = &keyboard{file: p.terminal}, outputReader{p.terminal}, append(p.files, p.terminal)
-	return theirs, cmp.Or(err, spec.Account.Give(slave), setModes(slave, spec.Terminal), p.Resize(spec.Terminal.GetWindow()))
+	err = cmp.Or(err, spec.Account.Give(slave), setModes(slave, spec.Terminal), p.Resize(spec.Terminal.GetWindow()))
+	if err == nil && spec.Prepare != nil {
+		err = spec.Prepare(p.terminal, slave)
+	}
+	return theirs, err
 }
 
 func setModes(slave *os.File, terminal *hostpb.Terminal) error {
-	return control(slave, func(fd int) error {
-		modes, err := unix.IoctlGetTermios(fd, getTermios)
+	return Control(slave, func(fd int) error {
+		modes, err := unix.IoctlGetTermios(fd, GetTermios)
 		if err != nil {
 			return err
 		}
@@ -68,7 +72,7 @@ func setModes(slave *os.File, terminal *hostpb.Terminal) error {
 		if terminal.GetNoEcho() {
 			modes.Lflag &^= unix.ECHO
 		}
-		return unix.IoctlSetTermios(fd, setTermios, modes)
+		return unix.IoctlSetTermios(fd, SetTermios, modes)
 	})
 }
 
@@ -89,7 +93,7 @@ func (p *Process) Resize(window *hostpb.Window) error {
 	}
 	const most = 1 << 12
 	size := &unix.Winsize{Row: uint16(min(cmp.Or(window.GetRows(), 24), most)), Col: uint16(min(cmp.Or(window.GetColumns(), 80), most))}
-	return control(p.terminal, func(fd int) error { return unix.IoctlSetWinsize(fd, unix.TIOCSWINSZ, size) })
+	return Control(p.terminal, func(fd int) error { return unix.IoctlSetWinsize(fd, unix.TIOCSWINSZ, size) })
 }
 
 // Break interrupts the foreground of the program's terminal, whatever its modes,
@@ -98,10 +102,11 @@ func (p *Process) Break() error {
 	if p.terminal == nil {
 		return p.Signal(syscall.SIGINT)
 	}
-	return control(p.terminal, func(fd int) error { return unix.IoctlSetInt(fd, unix.TIOCSIG, int(syscall.SIGINT)) })
+	return Control(p.terminal, func(fd int) error { return unix.IoctlSetInt(fd, unix.TIOCSIG, int(syscall.SIGINT)) })
 }
 
-func control(file *os.File, use func(fd int) error) error {
+// Control uses a file's descriptor without making it block, as File.Fd could.
+func Control(file *os.File, use func(fd int) error) error {
 	raw, err := file.SyscallConn()
 	if err != nil {
 		return err
@@ -138,7 +143,7 @@ func (r outputReader) Read(into []byte) (int, error) {
 	n, err := r.file.Read(into)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		// The program has ended, so all that it wrote can be had without waiting.
-		err = control(r.file, func(fd int) (err error) {
+		err = Control(r.file, func(fd int) (err error) {
 			n, err = unix.Read(fd, into)
 			return err
 		})

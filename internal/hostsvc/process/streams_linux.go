@@ -2,4 +2,5 @@ package process
 
 import "golang.org/x/sys/unix"
 
-const getTermios, setTermios = unix.TCGETS, unix.TCSETS
+// The requests that read and set a terminal's modes.
+const GetTermios, SetTermios = unix.TCGETS, unix.TCSETS
