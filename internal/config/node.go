@@ -117,7 +117,7 @@ func (n *Node) Validate() error {
 
 // Warnings lists what is valid but probably not what the operator wants.
 func (n *Node) Warnings() []string {
-	return slices.Concat(n.stationWarnings(), n.hostServiceWarnings())
+	return slices.Concat(n.stationWarnings(), n.hostServiceWarnings(), n.x25ServiceWarnings())
 }
 
 // HostAddress returns the address that ADD HOST gave to a host.

@@ -89,7 +89,6 @@ func (d *Daemon) start(ctx context.Context) error {
 	d.serveFiles()
 	d.serveTasks()
 	d.serveX25()
-	d.servePAD()
 	d.serveWatch()
 
 	if d.options.InitFile != "" {

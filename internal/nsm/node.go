@@ -72,10 +72,11 @@ type Node struct {
 	ports *port.Level
 	tap   station.Tap
 
-	hostServices hostServices
-	tasks        tasks
-	x25          x25Services
-	programs     programs
+	hostServices  hostServices
+	tasks         tasks
+	x25           x25Services
+	terminalCalls terminalCalls
+	programs      programs
 	// started lists the extensions that must be closed.
 	started []extension
 }
@@ -137,7 +138,7 @@ func New(options Options) (*Node, error) {
 		n.mirrorLog(options.Logger)
 	}
 	n.ports = port.New(port.Options{Config: configuration, Report: n.Report, Seed: n.random.Uint64()})
-	for _, e := range []extension{&n.hostServices, &n.tasks, &n.x25, &n.programs} {
+	for _, e := range []extension{&n.hostServices, &n.tasks, &n.x25, &n.terminalCalls, &n.programs} {
 		if err := e.start(n); err != nil {
 			n.Close()
 			return nil, err

@@ -1,0 +1,84 @@
+package x25service
+
+import (
+	"context"
+	"io"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/station/x25"
+	"github.com/openbna/bna/internal/wire/x29"
+)
+
+// deaf is a program that never reads its input.
+type deaf struct {
+	io.Reader
+	breaks chan struct{}
+}
+
+func (deaf) Type(ctx context.Context, _ []byte)  { <-ctx.Done() }
+func (deaf) Parameters() []x29.Parameter         { return nil }
+func (d deaf) Break()                            { d.breaks <- struct{}{} }
+func (deaf) Signal(data []byte, _ func()) []byte { return data }
+func (deaf) Close() string                       { return "" }
+
+func call(t *testing.T, p program) *x25.Call {
+	packets := x25.New(x25.Options{Report: report.Discard})
+	t.Cleanup(packets.Close)
+	listener, err := packets.Listen(x25.ListenOptions{Address: "1", Service: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	go func() {
+		if called, err := listener.Next(t.Context()); err == nil && called.Accept(nil) == nil {
+			converse(t.Context(), called, p)
+		}
+	}()
+	placed, err := packets.Place(t.Context(), x25.Request{Called: "1"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return placed
+}
+
+func TestAnIgnoredInvitationEndsInAClear(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const size = 3 * x25.QueueLimit
+		c := call(t, deaf{Reader: strings.NewReader(strings.Repeat("x", size))})
+		time.Sleep(time.Hour) // a slow reader is not cut off
+		received := 0
+		for {
+			data, err := c.Receive(t.Context())
+			if err != nil {
+				t.Fatalf("after %d bytes: %v", received, err)
+			}
+			if data.Qualified {
+				break
+			}
+			received += len(data.Bytes)
+		}
+		invited := time.Now()
+		if <-c.Done(); received != size || time.Since(invited) != InvitationTimeout {
+			t.Errorf("%d bytes came, and the clear after %v", received, time.Since(invited))
+		}
+	})
+}
+
+func TestABreakOvertakesUnreadInputAndCountsOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		silence, end := io.Pipe()
+		defer end.Close()
+		p := deaf{silence, make(chan struct{}, 8)}
+		c := call(t, p)
+		_ = c.Send(t.Context(), x25.Data{Bytes: make([]byte, 2*heldPackets*128)})
+		synctest.Wait()
+		_ = c.Interrupt(t.Context(), []byte{0})
+		_ = c.Send(t.Context(), x25.Data{Bytes: []byte{3, 8, 1}, Qualified: true})
+		if synctest.Wait(); len(p.breaks) != 1 {
+			t.Errorf("the program had %d breaks", len(p.breaks))
+		}
+	})
+}
