@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -25,10 +24,11 @@ func newLab(ctx context.Context) (*lab, error) {
 		return nil, err
 	}
 	l := &lab{dir, self}
-	fmt.Fprintln(os.Stderr, "building bnad, bnactl and nats-server")
+	fmt.Fprintln(os.Stderr, "building bnad, bnactl, nats-server and the relay")
 	for _, args := range [][]string{
 		{"build", "-C", "..", "-o", dir, "./cmd/..."},
 		{"build", "-o", l.program("nats-server"), "github.com/nats-io/nats-server/v2"},
+		{"build", "-o", dir, "./relay"},
 	} {
 		if output, err := exec.CommandContext(ctx, "go", args...).CombinedOutput(); err != nil {
 			l.remove()
@@ -110,20 +110,4 @@ func persist(ctx context.Context, attempt func() error) error {
 			return err
 		}
 	}
-}
-
-// resources returns a process's resident bytes and the processor time that it
-// has used. It needs Linux.
-func resources(pid int) (resident float64, used time.Duration, err error) {
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	if err != nil {
-		return 0, 0, err
-	}
-	const tick = 10 * time.Millisecond
-	fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
-	field := func(number int) int { // as proc(5) numbers them
-		value, _ := strconv.Atoi(fields[number-3])
-		return value
-	}
-	return float64(field(24) * os.Getpagesize()), time.Duration(field(14)+field(15)) * tick, nil
 }

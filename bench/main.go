@@ -36,16 +36,13 @@ func main() {
 }
 
 func run(ctx context.Context, args []string) error {
-	// The program also plays the processes that it measures.
-	switch {
-	case len(args) == 2 && args[0] == "client":
+	// The program also plays the clients.
+	if len(args) == 2 && args[0] == "client" {
 		return runClient(ctx, args[1])
-	case len(args) == 3 && args[0] == "relay":
-		return runRelay(args[1], args[2])
 	}
 	var o options
 	flag.IntVar(&o.rounds, "rounds", 5, "how often to take each measurement")
-	flag.DurationVar(&o.duration, "time", 2*time.Second, "how long each measurement runs")
+	flag.DurationVar(&o.duration, "time", time.Second, "how long each measurement runs")
 	only := flag.String("only", "", "take only the measurements whose names match this `regexp`")
 	flag.Parse()
 	var err error
@@ -65,7 +62,7 @@ func run(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("%s/%s, %d cores, %s; medians of %d rounds of %v\n\n",
+	fmt.Printf("%s/%s, %d cores, %s; medians of up to %d rounds of %v\n\n",
 		runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version(), o.rounds, o.duration)
 	return results.print(os.Stdout)
 }

@@ -1,15 +1,10 @@
 package main
 
 import (
-	"bytes"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"runtime"
 	"slices"
 	"time"
 
@@ -24,12 +19,20 @@ const (
 	slowLine = "SPEED=10000000 PACE=TRUE"
 )
 
-// measurement is one row of the results.
+// row is one line of the results.
+type row struct{ name, unit string }
+
+// taker returns a figure for each row of a measurement.
+type taker func(ctx context.Context, n *network, duration time.Duration) ([]float64, error)
+
+// measurement is one use of a fresh network. Its first row names it.
 type measurement struct {
-	name, unit string
-	systems    []system
-	line       string // station attributes, for bnad
-	take       func(ctx context.Context, n *network, duration time.Duration) (float64, error)
+	rows    []row
+	systems []system
+	take    taker
+	line    string // attributes of bnad's stations between the second node and the third
+	folder  string // for files, if not the temporary folder
+	rounds  int    // the most that it needs, if it is slow and steady
 }
 
 var (
@@ -39,38 +42,42 @@ var (
 )
 
 var measurements = []measurement{
-	{"idle-memory", "MiB", everyone, "", idleMemory},
-	{"idle-cpu", "% of a core", everyone, "", idleCPU},
-	{"bulk", "MB/s", everyone, "", workload(job{Size: bulkSize, Links: 1}, bulkSize/1e6)},
-	{"round-trip", "µs", everyone, "", workload(job{Size: smallSize, Links: 1, Echo: true}, 1e6)},
-	{"small", "messages/s", withNATS, "", workload(job{Size: smallSize, Links: 1}, 1)},
-	{"small-16", "messages/s", withNATS, "", workload(job{Size: smallSize, Links: 16}, 1)},
-	{"small-100", "messages/s", bnadAlone, "", workload(job{Size: smallSize, Links: 100}, 1)},
-	{"small-1000", "messages/s", bnadAlone, "", workload(job{Size: smallSize, Links: 1000}, 1)},
-	{"cp", "MB/s", bnadAlone, "", copyFile(200e6)},
-	{"cp-50ms", "MB/s", bnadAlone, longLine, copyFile(50e6)},
-	{"ping-under-load", "ms", bnadAlone, slowLine, pingUnderLoad},
+	{rows: []row{{"bulk", "MB/s"}}, systems: everyone, take: workload(job{Size: bulkSize, Links: 1}, bulkSize/1e6)},
+	{rows: []row{{"round-trip", "µs"}}, systems: everyone, take: workload(job{Size: smallSize, Links: 1, Echo: true}, 1e6)},
+	{rows: []row{{"small", "messages/s"}}, systems: withNATS, take: smallMessages(1)},
+	{rows: []row{{"small-16", "messages/s"}}, systems: withNATS, take: smallMessages(16)},
+	{rows: []row{{"small-100", "messages/s"}}, systems: bnadAlone, take: smallMessages(100)},
+	{rows: []row{{"small-1000", "messages/s"}}, systems: bnadAlone, take: smallMessages(1000)},
+	{rows: []row{{"cp", "MB/s"}, {"write-and-sync", "MB/s"}}, systems: bnadAlone, take: copyFile(500e6)},
+	{rows: []row{{"cp-tmpfs", "MB/s"}, {"write-tmpfs", "MB/s"}}, systems: bnadAlone, take: copyFile(500e6), folder: "/dev/shm"},
+	{rows: []row{{"cp-50ms", "MB/s"}}, systems: bnadAlone, take: copyFile(150e6), line: longLine, rounds: 3},
+	{rows: []row{{"ping-under-load", "ms"}}, systems: bnadAlone, take: pingUnderLoad, line: slowLine, rounds: 3},
+	{rows: []row{{"idle-memory", "MiB"}, {"idle-private", "MiB"}, {"idle-cpu", "% of a core"}}, systems: everyone, take: idle, rounds: 1},
 }
 
 // measureAll takes turns among the systems, so that a drift in the machine's
-// speed touches all alike. Each measurement gets fresh nodes.
+// speed touches all alike.
 func measureAll(ctx context.Context, l *lab, o options) (results, error) {
 	all := results{}
 	for round := range o.rounds {
 		for _, m := range measurements {
-			if !o.only.MatchString(m.name) {
+			name := m.rows[0].name
+			if !o.only.MatchString(name) || m.rounds > 0 && round >= m.rounds {
 				continue
 			}
 			for _, s := range m.systems {
-				figure, err := m.once(ctx, l, s, o.duration)
+				figures, err := m.once(ctx, l, s, o.duration)
 				if errors.Is(err, errors.ErrUnsupported) {
+					fmt.Fprintf(os.Stderr, "%s cannot be measured on this system\n", name)
 					continue
 				}
 				if err != nil {
-					return nil, fmt.Errorf("%s, %s: %w", m.name, s, err)
+					return nil, fmt.Errorf("%s, %s: %w", name, s, err)
 				}
-				fmt.Fprintf(os.Stderr, "round %d: %s, %s: %s %s\n", round+1, m.name, s, format(figure), m.unit)
-				all[cell{m.name, s}] = append(all[cell{m.name, s}], figure)
+				for i, r := range m.rows {
+					fmt.Fprintf(os.Stderr, "round %d: %s, %s: %s %s\n", round+1, r.name, s, format(figures[i]), r.unit)
+					all[cell{r.name, s}] = append(all[cell{r.name, s}], figures[i])
+				}
 			}
 		}
 	}
@@ -80,84 +87,31 @@ func measureAll(ctx context.Context, l *lab, o options) (results, error) {
 	return all, nil
 }
 
-func (m measurement) once(ctx context.Context, l *lab, s system, duration time.Duration) (float64, error) {
-	n, err := startNetwork(ctx, l, s, m.line)
+func (m measurement) once(ctx context.Context, l *lab, s system, duration time.Duration) ([]float64, error) {
+	n, err := startNetwork(ctx, l, s, m)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	defer n.stop()
-	figure, err := m.take(ctx, n, duration)
+	figures, err := m.take(ctx, n, duration)
 	if err != nil {
-		return 0, fmt.Errorf("%w%s", err, n.logs())
+		return nil, fmt.Errorf("%w%s", err, n.logs())
 	}
-	return figure, nil
+	return figures, nil
 }
 
-func workload(j job, scale float64) func(context.Context, *network, time.Duration) (float64, error) {
-	return func(ctx context.Context, n *network, duration time.Duration) (float64, error) {
+func workload(j job, scale float64) taker {
+	return func(ctx context.Context, n *network, duration time.Duration) ([]float64, error) {
 		j.Duration = duration
 		figure, err := n.run(ctx, j)
-		return figure * scale, err
+		return []float64{figure * scale}, err
 	}
 }
 
-// idle returns the largest memory of any node after a rest, and the nodes' mean
-// share of a core during it.
-func (n *network) idle(rest time.Duration) (resident, share float64, err error) {
-	if runtime.GOOS != "linux" {
-		return 0, 0, errors.ErrUnsupported
-	}
-	var used [2]time.Duration
-	for i, pause := range []time.Duration{500 * time.Millisecond, rest} {
-		time.Sleep(pause)
-		resident = 0
-		for _, node := range n.nodes {
-			memory, spent, err := resources(node.Process.Pid)
-			if err != nil {
-				return 0, 0, err
-			}
-			resident, used[i] = max(resident, memory), used[i]+spent
-		}
-	}
-	return resident, (used[1] - used[0]).Seconds() / rest.Seconds() / float64(len(n.nodes)), nil
-}
-
-func idleMemory(_ context.Context, n *network, duration time.Duration) (float64, error) {
-	resident, _, err := n.idle(duration / 2)
-	return resident / (1 << 20), err
-}
-
-func idleCPU(_ context.Context, n *network, duration time.Duration) (float64, error) {
-	_, share, err := n.idle(2 * duration)
-	return 100 * share, err
-}
-
-// copyFile times bnactl cp, from its start to its exit, on a file of so many
-// bytes for each second of the measurement.
-func copyFile(bytesPerSecond float64) func(context.Context, *network, time.Duration) (float64, error) {
-	return func(ctx context.Context, n *network, duration time.Duration) (float64, error) {
-		data := make([]byte, int(bytesPerSecond*min(duration.Seconds(), 4)))
-		_, _ = rand.Read(data) // it never fails
-		source := filepath.Join(n.folder, "source")
-		if err := os.WriteFile(source, data, 0o600); err != nil {
-			return 0, err
-		}
-		start := time.Now()
-		output, err := exec.CommandContext(ctx, n.program("bnactl"), "--socket", n.near, "cp", source, "C:FILES/copy").CombinedOutput()
-		elapsed := time.Since(start)
-		if err != nil {
-			return 0, fmt.Errorf("%w: %s", err, output)
-		}
-		copied, err := os.ReadFile(filepath.Join(n.folder, "copy"))
-		if err == nil && !bytes.Equal(copied, data) {
-			err = errors.New("the copy differs from the file")
-		}
-		return float64(len(data)) / 1e6 / elapsed.Seconds(), err
-	}
-}
+func smallMessages(links int) taker { return workload(job{Size: smallSize, Links: links}, 1) }
 
 // pingUnderLoad returns the slowest of the round trips made beside a bulk transfer.
-func pingUnderLoad(ctx context.Context, n *network, duration time.Duration) (float64, error) {
+func pingUnderLoad(ctx context.Context, n *network, duration time.Duration) ([]float64, error) {
 	const fillTime = time.Second
 	loaded := make(chan error, 1)
 	go func() {
@@ -167,9 +121,9 @@ func pingUnderLoad(ctx context.Context, n *network, duration time.Duration) (flo
 	time.Sleep(fillTime)
 	times, err := pingFor(ctx, n.near, duration)
 	if err := errors.Join(err, <-loaded); err != nil {
-		return 0, err
+		return nil, err
 	}
-	return slices.Max(times).Seconds() * 1e3, nil
+	return []float64{slices.Max(times).Seconds() * 1e3}, nil
 }
 
 func pingFor(ctx context.Context, socket string, duration time.Duration) ([]time.Duration, error) {

@@ -45,6 +45,7 @@ func (r results) targets() []target {
 		{"small-16 / NATS", againstNATS("small-16"), true, 0.5},
 		{"small-1000 / small-100", ours("small-1000") / ours("small-100"), true, 0.8},
 		{"cp / bulk", ours("cp") / ours("bulk"), true, 0.6},
+		{"cp-tmpfs / bulk", ours("cp-tmpfs") / ours("bulk"), true, 0.6},
 		{"cp-50ms / what the window allows", ours("cp-50ms") / windowAllows, true, 0.8},
 		{"ping-under-load, ms", ours("ping-under-load"), false, 100},
 		{"idle-memory, MiB", ours("idle-memory"), false, 25},
@@ -56,9 +57,11 @@ func (r results) print(out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
 	fmt.Fprintf(table, "Measurement\t%s\t%s\t%s\tUnit\n", bna, natsLeaf, tcpRelays)
 	for _, m := range measurements {
-		if r[cell{m.name, bna}] != nil {
-			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", m.name, format(r.median(m.name, bna)),
-				format(r.median(m.name, natsLeaf)), format(r.median(m.name, tcpRelays)), m.unit)
+		for _, row := range m.rows {
+			if r[cell{row.name, bna}] != nil {
+				fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", row.name, format(r.median(row.name, bna)),
+					format(r.median(row.name, natsLeaf)), format(r.median(row.name, tcpRelays)), row.unit)
+			}
 		}
 	}
 	fmt.Fprint(table, "\nTarget\tFigure\tBound\n")

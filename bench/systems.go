@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"io"
+	"io/fs"
 	"net"
 	"os"
 	"os/user"
@@ -22,10 +24,12 @@ const (
 	tcpRelays system = "TCP relays"
 )
 
-// startNetwork starts a system's nodes. For bnad, line holds more attributes for
-// the stations between the second node and the third.
-func startNetwork(ctx context.Context, l *lab, s system, line string) (*network, error) {
-	folder, err := os.MkdirTemp(l.dir, "")
+// startNetwork starts a system's nodes for a measurement.
+func startNetwork(ctx context.Context, l *lab, s system, m measurement) (*network, error) {
+	folder, err := os.MkdirTemp(cmp.Or(m.folder, l.dir), "bna-bench")
+	if m.folder != "" && errors.Is(err, fs.ErrNotExist) {
+		return nil, errors.ErrUnsupported
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -36,7 +40,7 @@ func startNetwork(ctx context.Context, l *lab, s system, line string) (*network,
 	n := &network{lab: l, system: s, folder: folder}
 	switch s {
 	case bna:
-		err = n.startBNA(ctx, addresses, line)
+		err = n.startBNA(ctx, addresses, m.line)
 	case natsLeaf:
 		err = n.startNATS(ctx, addresses)
 	case tcpRelays:
@@ -122,36 +126,11 @@ func awaitListener(ctx context.Context, address string) error {
 func (n *network) startRelays(ctx context.Context, addresses []string) error {
 	n.near, n.far = addresses[0], addresses[3]
 	for i := range 3 {
-		if err := n.start(ctx, n.self, "relay", addresses[i], addresses[i+1]); err != nil {
+		if err := n.start(ctx, n.program("relay"), addresses[i], addresses[i+1]); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-// runRelay copies each connection to the next address through a buffer, as any
-// relay that looks at its data must.
-func runRelay(address, next string) error {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return err
-	}
-	pump := func(to, from net.Conn) {
-		_, _ = io.CopyBuffer(struct{ io.Writer }{to}, struct{ io.Reader }{from}, make([]byte, 256<<10))
-		_ = to.Close()
-	}
-	for {
-		in, err := listener.Accept()
-		if err != nil {
-			return err
-		}
-		out, err := dial(context.Background(), next)
-		if err != nil {
-			return err
-		}
-		go pump(in, out)
-		go pump(out, in)
-	}
 }
 
 func dial(ctx context.Context, address string) (conn net.Conn, err error) {
