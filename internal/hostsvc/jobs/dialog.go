@@ -17,7 +17,10 @@ import (
 )
 
 // The most dialogs that send jobs or fetch output at once.
-const MaxDialogs, MaxDialogsPerUser = 128, 32
+const (
+	MaxDialogs        = 128
+	MaxDialogsPerUser = 32
+)
 
 // arrival is a job whose records are coming in.
 type arrival struct {

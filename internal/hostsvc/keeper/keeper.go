@@ -162,13 +162,14 @@ func (k *keeper) watch(requests <-chan Request, children, stops <-chan os.Signal
 		case <-children:
 			k.reap()
 		case request, open := <-requests:
-			if !open {
+			switch {
+			case !open:
 				requests = nil
 				k.terminate("the daemon was lost")
-			} else if request.Action == Measure {
+			case request.Action == Measure:
 				usage, _ := k.measure()
 				k.send(Event{Usage: usage})
-			} else {
+			default:
 				k.answer(k.obey(request))
 			}
 		case <-stops:

@@ -33,7 +33,8 @@ const (
 	MaxName = 128
 	// A task may display DisplayBurst messages at once, and then DisplayRate a
 	// second. The rest are dropped.
-	DisplayBurst, DisplayRate = 100, 5
+	DisplayBurst = 100
+	DisplayRate  = 5
 )
 
 // Counts is what a Table has run.

@@ -3,4 +3,7 @@ package process
 import "golang.org/x/sys/unix"
 
 // The requests that read and set a terminal's modes.
-const GetTermios, SetTermios = unix.TIOCGETA, unix.TIOCSETA
+const (
+	GetTermios = unix.TIOCGETA
+	SetTermios = unix.TIOCSETA
+)

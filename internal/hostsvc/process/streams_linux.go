@@ -3,4 +3,7 @@ package process
 import "golang.org/x/sys/unix"
 
 // The requests that read and set a terminal's modes.
-const GetTermios, SetTermios = unix.TCGETS, unix.TCSETS
+const (
+	GetTermios = unix.TCGETS
+	SetTermios = unix.TCSETS
+)

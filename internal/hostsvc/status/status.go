@@ -27,7 +27,8 @@ import (
 const (
 	// MaxWaiting bounds the changes that wait for one host, and MaxHosts the
 	// hosts that they wait for. Displayed messages are dropped first.
-	MaxWaiting, MaxHosts = 1024, 64
+	MaxWaiting = 1024
+	MaxHosts   = 64
 	// MaxAge is how long a change waits.
 	MaxAge = 24 * time.Hour
 	// MaxRate is how many changes a second are taken from one host.

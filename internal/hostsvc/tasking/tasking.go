@@ -20,7 +20,10 @@ import (
 type Limits struct{ Tasks, PerUser int }
 
 // The limits of a daemon.
-const MaxTasks, MaxTasksPerUser = 256, 64
+const (
+	MaxTasks        = 256
+	MaxTasksPerUser = 64
+)
 
 type server struct {
 	manager *hostsvc.Manager

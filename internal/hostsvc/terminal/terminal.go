@@ -18,7 +18,10 @@ import (
 )
 
 // The most terminals, connected or attached, that a host serves at once.
-const MaxTerminals, MaxTerminalsPerUser = 128, 32
+const (
+	MaxTerminals        = 128
+	MaxTerminalsPerUser = 32
+)
 
 // Server is the cooperating side of the protocol.
 type Server struct {
