@@ -188,8 +188,8 @@ func (s *session) showPrompt() {
 // call can set the editing parameters.
 func (s *session) commandKey(c byte) {
 	m, recalled := s.machine, s.recalled
-	if !s.scripted() && m.Parameters[x3.Parity] != 0 && c >= 0x80 {
-		c, _ = m.WithoutParity(c)
+	if !s.scripted() {
+		c = m.AsTyped(c)
 	}
 	if s.recalled = false; !s.prompted {
 		s.showPrompt()

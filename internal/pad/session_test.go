@@ -219,7 +219,7 @@ func TestAStalledCallCanBeBrokenAndCleared(t *testing.T) {
 		r.press("\x10clr\r")
 		time.Sleep(clearPatience - 1)
 		r.sent()
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		r.sent("CLEAR")
 	})
 }

@@ -109,14 +109,16 @@ func (m *Machine) Ask(message x29.Message) {
 // Key takes a character that was typed during data transfer.
 func (m *Machine) Key(c byte, now time.Time) {
 	p := &m.Parameters
-	c, intact := m.WithoutParity(c)
+	// Parity that the other end has asked for must not make an escape of other data.
+	escapes := p.Escapes(m.AsTyped(c))
+	c, intact := m.withoutParity(c)
 	switch editing := p[x3.Editing] == 1; {
-	case !intact:
-		m.Echo(x3.BEL)
-	case p.Escapes(c):
+	case escapes:
 		m.Forward()
 		m.Release()
 		m.act(Action{Kind: Recall})
+	case !intact:
+		m.Echo(x3.BEL)
 	case m.controlsFlow(c):
 	case editing && c == p[x3.LineDelete]:
 		m.buffer = m.DeleteLine(m.buffer, m.showsEditing(), p[x3.EditingSignals])

@@ -84,6 +84,7 @@ func TestParametersTakeEffect(t *testing.T) {
 		{"set and read", "", "q\x06\x03\x7e", "q\x00\x03\x7e", ""},
 		{"an empty set restores", "3:6", "q\x02\x03\x7e|q\x02|q\x04\x03\x00", "q\x00\x03\x06", ""},
 		{"the escape is the user's", "2:0", "q\x02\x01x|q\x02\x01\x00|kx\x10", "q\x00\x81\x03|q\x00\x81\x03|x|RECALL", ""},
+		{"parity makes no escape", "2:0", "q\x02\x15\x02|k\x90\r\x10", "\x10\r|RECALL", ""},
 		{"invitation", "", "q\x01", "CLEAR", ""},
 		{"another PAD's break", "", "q\x03\x08\x01", "q\x02\x08\x00|INFORM", ""},
 		{"errors", "", "q|q\x00|q\x05\x02\x04|q\x05", "q\x05\x00|q\x05\x08\x00|INFORM", ""},

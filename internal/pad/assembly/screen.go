@@ -140,8 +140,16 @@ func (m *Machine) print(c byte) {
 
 func evenParity(c byte) byte { return c&0x7F | byte(bits.OnesCount8(c&0x7F)%2)<<7 }
 
-// WithoutParity returns a key as data, and whether it passes the parity check.
-func (m *Machine) WithoutParity(c byte) (byte, bool) {
+// AsTyped returns a key without its parity bit, if the user has said that it has one.
+func (m *Machine) AsTyped(c byte) byte {
+	if m.chosen[x3.Parity] != 0 {
+		return c & 0x7F
+	}
+	return c
+}
+
+// withoutParity returns a key as data, and whether it passes the parity check.
+func (m *Machine) withoutParity(c byte) (byte, bool) {
 	parity := m.Parameters[x3.Parity]
 	if parity == 0 {
 		return c, true

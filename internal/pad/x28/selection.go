@@ -82,7 +82,7 @@ func addFacility(f *client.CallFacilities, text string) error {
 		f.FastSelect = true
 	case letter == "Q" && operand == "":
 		f.RestrictedResponse = true
-	case strings.Contains("GOB", letter) && numbered && number <= packet.MaxGroup:
+	case (letter == "G" || letter == "O" || letter == "B") && numbered && number <= packet.MaxGroup:
 		f.Group = &client.UserGroup{Index: number, OutgoingAccess: letter == "O", Bilateral: letter == "B"}
 	case letter == "P" && numbered && packet.ValidDataSize(number):
 		f.PacketSize = number
