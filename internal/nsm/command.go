@@ -40,6 +40,9 @@ type action struct {
 	// needs the Inquiry class in place of the command's, and is allowed in any phase.
 	inquiry   bool
 	alsoNeeds config.Classes
+	// declaration marks a command that says how to read those after it. In a file it
+	// has no response, and if it is faulty they are not read.
+	declaration bool
 	// defines is the name that the command introduces. If the command is faulty,
 	// later complaints about that name are left out.
 	defines string
@@ -81,6 +84,7 @@ type table struct {
 // newTable returns the table, which is constant and so is shared by all nodes.
 var newTable = sync.OnceValue(func() *table {
 	t := &table{commands: slices.Concat(
+		[]command{formatCommand()},
 		attributeCommands(), nodeCommands(), stationCommands(), connectionCommands(), serviceCommands(),
 		agentCommands(), programCommands(), watchingCommands(), phaseCommands(), callCommands(), manualCommands(),
 		routerCommands(), inquiryCommands(), helpCommands(), hostServiceCommands(), taskCommands(), x25Commands(),

@@ -85,7 +85,9 @@ func (pl *plan) read(source *oim.Source) {
 		if s.fault = p.Finish(); s.fault != nil {
 			s.code = codes.InvalidArgument
 		}
-		pl.add(source, s)
+		if !s.declaration || !s.inFile || s.fault != nil {
+			pl.add(source, s)
+		}
 	}
 }
 
@@ -114,7 +116,7 @@ func (pl *plan) add(source *oim.Source, s *step) {
 	}
 	if s.fault != nil {
 		pl.faults++
-		pl.stopped = pl.stopped || pl.faults == MaxErrors
+		pl.stopped = pl.stopped || s.declaration || pl.faults == MaxErrors
 	}
 }
 

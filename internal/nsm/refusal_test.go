@@ -23,7 +23,7 @@ func example(t *testing.T, c *command) string {
 		pl := &plan{table: newTable(), classes: config.AllClasses}
 		pl.loader.Read = func(string) ([]byte, error) { return nil, nil }
 		text := c.Name + " " + operands
-		if pl.read(&oim.Source{Text: text}); pl.faults == 0 && pl.steps[0].command == c && !pl.steps[0].inquiry {
+		if pl.read(&oim.Source{Text: text}); pl.faults == 0 && pl.steps[0].command == c && pl.steps[0].needs() == c.class|pl.steps[0].alsoNeeds {
 			return text
 		}
 	}
