@@ -56,6 +56,25 @@ func TestNodesJoinByCommands(t *testing.T) {
 	c.ctl("ping", "A", "-c", "1")
 }
 
+func TestIncompleteTraceFailsAndShowsItsHops(t *testing.T) {
+	t.Parallel()
+	a := startNetwork(t, testnet.Link{"A", "B"})["A"]
+	for _, c := range []struct {
+		args   []string
+		status int
+		output string
+	}{
+		{[]string{"TRACE", "B"}, 0, "1 -> 2"},
+		{[]string{"TRACE", "FROM", "B", "TO", "9"}, 1, "  2  B  "},
+		{[]string{"--json", "TRACE FROM B TO 9"}, 1, `"complete":false,"hops":[{"node":2,`},
+		{[]string{"TRACE FROM B TO 9; NET"}, 1, "is incomplete"},
+	} {
+		if stdout, stderr, status := a.try(c.args...); status != c.status || !strings.Contains(stdout, c.output) {
+			t.Errorf("%q: exit status %d, %q, %q", c.args, status, stdout, stderr)
+		}
+	}
+}
+
 func TestExitStatuses(t *testing.T) {
 	t.Parallel()
 	n := startNode(t, "")

@@ -34,8 +34,9 @@ func BenchmarkRelayLoss(b *testing.B) {
 			relay, worst := nodes["C"], time.Duration(0)
 			for b.Loop() {
 				testnet.Await(b, "C to be the relay", func() bool {
-					return strings.Contains(nodes["A"].ctl("TRACE", "E"), "2 -> 3 -> 5") &&
-						strings.Contains(nodes["E"].ctl("TRACE", "A"), "5 -> 3 -> 2")
+					out, _, _ := nodes["A"].try("TRACE", "E")
+					back, _, _ := nodes["E"].try("TRACE", "A")
+					return strings.Contains(out, "2 -> 3 -> 5") && strings.Contains(back, "5 -> 3 -> 2")
 				})
 				f := &flow{size: c.size, pause: c.pause}
 				finish := f.start(b, "STALL", nodes["A"], nodes["E"], "E")

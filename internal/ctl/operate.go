@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -34,8 +35,18 @@ func (a *app) execute(ctx context.Context, command string) error {
 	if a.json {
 		format = render.JSON
 	}
-	_, err = io.WriteString(a.stdout, format(response))
+	if _, err = io.WriteString(a.stdout, format(response)); err == nil && fellShort(response) {
+		return exitStatus(exitFailed)
+	}
 	return err
+}
+
+// fellShort reports whether a response itself tells of a failure.
+func fellShort(response *api.ExecuteResponse) bool {
+	if trace := response.GetTrace(); trace != nil {
+		return !trace.GetComplete()
+	}
+	return slices.ContainsFunc(response.GetResponses().GetResponses(), fellShort)
 }
 
 // complete asks the daemon, which has the command table and the names in use.
