@@ -189,13 +189,19 @@ func (n *Node) validateHostServices() error {
 
 func (n *Node) hostServiceWarnings() []string {
 	warnings := n.terminalWarnings()
+	addresses, certified := n.HostAddresses(), n.certified()
 	for _, agent := range n.sortedUsers() {
-		if agent.Host != "" && agent.Host != wire.FoldName(n.HostName) && !n.authenticates(agent.Host) {
+		address, listed := addresses[wire.FoldName(agent.Host)]
+		authenticates := listed && (n.Passwords[address].Expect != "" || certified[address])
+		if agent.Host != "" && agent.Host != wire.FoldName(n.HostName) && !authenticates {
 			warnings = append(warnings, fmt.Sprintf("host %s has users here but no password or certificate, so any node can claim to be it: "+
 				"give it ADD HOST, and PASSWORD with EXPECT or a tls:// line", agent.Host))
 		}
 	}
 	names := slices.Sorted(maps.Keys(n.Packs))
+	sensitive := slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return n.Packs[name].Access != Execute && n.Packs[name].Guard == ""
+	})
 	for _, name := range names {
 		pack := n.Packs[name]
 		if info, err := os.Stat(pack.Path); errors.Is(err, os.ErrNotExist) || (err == nil && !info.IsDir()) {
@@ -204,7 +210,7 @@ func (n *Node) hostServiceWarnings() []string {
 		if pack.Access != ReadWrite {
 			continue
 		}
-		for _, other := range names {
+		for _, other := range sensitive {
 			p := n.Packs[other]
 			if p.Access == Execute && (within(p.Path, pack.Path) || within(pack.Path, p.Path)) {
 				warnings = append(warnings, fmt.Sprintf("whoever may write pack %s can change the programs of pack %s", name, other))
@@ -220,22 +226,4 @@ func (n *Node) hostServiceWarnings() []string {
 func within(path, folder string) bool {
 	relative, err := filepath.Rel(folder, path)
 	return err == nil && filepath.IsLocal(relative)
-}
-
-// authenticates reports whether a host must show a password, or is a neighbor
-// on lines that all demand a certificate.
-func (n *Node) authenticates(host string) bool {
-	address, known := n.HostAddress(host)
-	if !known || n.Passwords[address].Expect != "" {
-		return known
-	}
-	var stations []string
-	for _, connection := range n.Connections {
-		if ensemble, ok := n.Ensembles[connection.By]; connection.Neighbor == address && ok {
-			stations = append(stations, ensemble.Stations...)
-		} else if connection.Neighbor == address {
-			stations = append(stations, connection.By)
-		}
-	}
-	return len(stations) > 0 && !slices.ContainsFunc(stations, func(name string) bool { return n.Stations[name].Certificate == "" })
 }

@@ -169,3 +169,8 @@ type Connection struct {
 	CallData     string `oim:"CALLDATA" case:"keep" help:"What to dial: a line address, a telephone number or an X.25 address."`
 	InitQuantity int    `oim:"INITQUANTITY" range:"0..64" help:"How many calls to make at initialization."`
 }
+
+// Key returns what no two connections have in common.
+func (c Connection) Key() Connection {
+	return Connection{Direction: c.Direction, Neighbor: c.Neighbor, By: c.By}
+}

@@ -41,7 +41,7 @@ func (n *Node) validateStations() error {
 	seen := map[Connection]bool{}
 	for _, c := range n.Connections {
 		err := n.validateConnection(c, memberships)
-		key := Connection{Direction: c.Direction, Neighbor: c.Neighbor, By: c.By}
+		key := c.Key()
 		if seen[key] {
 			err = errors.New("it was added already")
 		}

@@ -23,9 +23,10 @@ const (
 
 func (n *Node) stationWarnings() []string {
 	var warnings []string
+	admitted := n.admissions()
 	for _, name := range slices.Sorted(maps.Keys(n.Stations)) {
 		s := n.ResolvedStation(name)
-		for _, warning := range []string{n.segmentSizeWarning(s), n.openListenerWarning(s)} {
+		for _, warning := range []string{n.segmentSizeWarning(s), n.openListenerWarning(s, admitted[name])} {
 			if warning != "" {
 				warnings = append(warnings, fmt.Sprintf("station %s: %s", name, warning))
 			}
@@ -74,16 +75,15 @@ func (n *Node) segmentSizeWarning(s Station) string {
 	return fmt.Sprintf("NMSS %d is too large: %s; set NMSS = %d at every node", n.SegmentSize, problem, suggested)
 }
 
-func (n *Node) openListenerWarning(s Station) string {
+func (n *Node) openListenerWarning(s Station, neighbors []wire.NodeAddress) string {
 	if s.Listen == "" || !s.BeyondLoopback() || s.Medium() == MediumTLS || s.Type == XOT {
 		return "" // an XOT listener has its own list of peers
 	}
 	if s.Type == X25Link {
 		return fmt.Sprintf("it listens on %q with no TLS, so anyone who reaches it can make X.25 calls; use tls://", s.Listen)
 	}
-	neighbors, restricted := n.Admitted(s.Name)
 	const open = "it listens on %q with no TLS and no password for %s; use tls://, or %s"
-	if !restricted {
+	if len(neighbors) == 0 && !n.Validation.Neighbor {
 		return fmt.Sprintf(open, s.Listen, "nodes that are not listed", "name its neighbors with ADD CONNECTION and give each a PASSWORD")
 	}
 	if i := slices.IndexFunc(neighbors, func(a wire.NodeAddress) bool { return n.Passwords[a].Expect == "" }); i >= 0 {

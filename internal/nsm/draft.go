@@ -20,6 +20,7 @@ import (
 // draft is the state that a request would leave, while it is being made.
 type draft struct {
 	config             *config.Node
+	index              index
 	phase              api.Phase
 	entered, automatic bool
 
@@ -40,7 +41,7 @@ func (d *draft) address(name oim.NodeName) (wire.NodeAddress, error) {
 	if name.Host == "" {
 		return name.Address, nil
 	}
-	if address, ok := d.config.HostAddress(name.Host); ok {
+	if address, ok := d.hostAddress(name.Host); ok {
 		return address, nil
 	}
 	return 0, fmt.Errorf("no host is listed as %s; enter ADD HOST first, or give the node's address", name.Host)
@@ -93,7 +94,7 @@ func (d *draft) takeAll(steps []*step) error {
 	next := *d
 	changes := slices.ContainsFunc(steps, func(s *step) bool { return s.change != nil })
 	if changes {
-		next.config = d.config.Clone()
+		next.config, next.index = d.config.Clone(), index{}
 	}
 	for _, s := range steps {
 		if err := next.take(s); err != nil {

@@ -224,8 +224,11 @@ func (d *draft) newWarnings(before *state) []string {
 	if d.phase != before.phase {
 		return warnings
 	}
-	seen := before.config.Warnings()
-	return slices.DeleteFunc(warnings, func(w string) bool { return slices.Contains(seen, w) })
+	seen := slices.Sorted(slices.Values(before.config.Warnings()))
+	return slices.DeleteFunc(warnings, func(w string) bool {
+		_, found := slices.BinarySearch(seen, w)
+		return found
+	})
 }
 
 func (n *Node) reportDenial(pl *plan) {

@@ -129,7 +129,7 @@ func TestAFileIsTheSameHoweverItWasSaved(t *testing.T) {
 	})
 }
 
-func writeFiles(t *testing.T, files map[string]string) {
+func writeFiles(t testing.TB, files map[string]string) {
 	t.Helper()
 	t.Chdir(t.TempDir())
 	for name, text := range files {

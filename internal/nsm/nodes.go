@@ -88,7 +88,7 @@ func parseHost(modify bool) func(*oim.Parser) action {
 		p.Punctuation('=')
 		node := p.Address()
 		return action{defines: name, change: func(d *draft) error {
-			old, listed := d.config.HostAddress(name)
+			old, listed := d.hostAddress(name)
 			switch other, taken := d.config.Hosts[node]; {
 			case modify && !listed:
 				return fmt.Errorf("there was no ADD HOST for %s", name)
@@ -101,7 +101,8 @@ func parseHost(modify bool) func(*oim.Parser) action {
 			if err := room("HOST", len(d.config.Hosts)); err != nil {
 				return err
 			}
-			d.config.Hosts[node], d.message = name, fmt.Sprintf("HOST %s is #%d.", name, node)
+			d.listHost(name, node)
+			d.message = fmt.Sprintf("HOST %s is #%d.", name, node)
 			return nil
 		}}
 	}

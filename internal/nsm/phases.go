@@ -139,7 +139,7 @@ func parseNetPlus(p *oim.Parser) action {
 func netPlusFile(title string) action {
 	return action{load: title, alsoNeeds: config.AttributeEntry | config.Configuration, change: func(d *draft) error {
 		if d.entered {
-			d.config = config.New(d.defaultHostName)
+			d.config, d.index = config.New(d.defaultHostName), index{}
 		}
 		d.phase, d.automatic = api.Phase_PHASE_CONFIGURING, false
 		return nil

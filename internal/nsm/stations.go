@@ -165,6 +165,7 @@ func connectionCommands() []command {
 				if err != nil {
 					return err
 				}
+				delete(d.connectionIndex(), d.config.Connections[i].Key())
 				d.config.Connections, d.message = slices.Delete(d.config.Connections, i, i+1), "CONNECTION deleted."
 				return nil
 			}}
@@ -198,13 +199,14 @@ func (d *draft) addConnection(name connectionName, settings oim.Settings) error 
 	if err != nil {
 		return err
 	}
-	if found, _ := name.find(d); found != nil {
+	connection := config.Connection{Direction: name.direction, Neighbor: neighbor, By: name.by}
+	if d.connectionIndex()[connection.Key()] {
 		return errors.New("that connection already exists; MODIFY CONNECTION changes it")
 	}
 	if err := room("CONNECTION", len(d.config.Connections)); err != nil {
 		return err
 	}
-	connection := config.Connection{Direction: name.direction, Neighbor: neighbor, By: name.by}
+	d.connectionIndex()[connection.Key()] = true
 	err = oim.Apply(&connection, settings)
 	d.config.Connections, d.message = append(d.config.Connections, connection), "CONNECTION added."
 	return err
