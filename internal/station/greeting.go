@@ -22,6 +22,7 @@ type greeting struct {
 	saidInitializing bool             // and has not sent INIT COMPLETE since
 	origin           wire.NodeAddress // from Greeting 0
 	terms            *wire.Greeting1
+	awaitsTurn       bool // to have its password checked
 	initializing     bool // the other end still is
 	accepted         bool // by this end
 	granted          bool // by the other
@@ -168,13 +169,24 @@ func (s *session) receiveGreeting1(frame wire.Greeting1) {
 		return
 	}
 	g.terms, g.initializing = &frame, frame.Initializing
+	if s.listener == nil || !s.listener.mustWait(s) {
+		s.judgeTerms()
+	}
+}
+
+// judgeTerms answers Greeting 1.
+func (s *session) judgeTerms() {
 	s.chooseStation()
 	s.adjust()
-	if r := s.checkTerms(); r != nil {
+	r := s.checkTerms()
+	if s.listener != nil {
+		s.listener.guesses.note(s.host, r)
+	}
+	if r != nil {
 		s.refuse(r)
 		return
 	}
-	g.restart = s.revealsRestart()
+	s.greeting.restart = s.revealsRestart()
 	s.admit()
 }
 

@@ -36,6 +36,7 @@ type listener struct {
 	address  string // as bound; empty until then
 	stations []*station
 	callers  []*session // oldest first
+	guesses  guesses
 }
 
 func (st *station) listenerKey() listenerKey {
@@ -87,6 +88,7 @@ func (l *listener) leave(st *station) {
 	l.stations = slices.DeleteFunc(l.stations, func(member *station) bool { return member == st })
 	if len(l.stations) == 0 {
 		delete(l.m.listeners, l.key)
+		l.guesses.resume.stop()
 		l.cancel()
 	}
 }

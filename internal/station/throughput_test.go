@@ -37,7 +37,7 @@ func TestLinesAreFilled(t *testing.T) {
 		{name: "9600", scheme: "tcp", speed: 9600, size: 256, frames: 100, fill: 0.95},
 		{name: "9600 both ways", scheme: "tcp", speed: 9600, size: 256, frames: 100, edits: edits{modulo8}, bothWays: true, fill: 0.9},
 		{name: "9600 noisy", scheme: "tcp", speed: 9600, size: 256, frames: 500, edits: edits{modulo8, noisy}, fill: 0.85, waste: 0.1},
-		{name: "9600 noisy both ways", scheme: "tcp", speed: 9600, size: 256, frames: 500, edits: edits{modulo8, noisy}, bothWays: true, fill: 0.75, waste: 0.15},
+		{name: "9600 noisy both ways", scheme: "tcp", speed: 9600, size: 256, frames: 500, edits: edits{modulo8, noisy}, bothWays: true, fill: 0.80, waste: 0.15},
 		{name: "9600 in turns", scheme: "tcp", speed: 9600, size: 256, frames: 100, edits: edits{modulo8, halfDuplex}, fill: 0.9},
 		{name: "9600 in noisy turns", scheme: "tcp", speed: 9600, size: 256, frames: 200, edits: edits{modulo8, halfDuplex, noisy}, bothWays: true, fill: 0.38, waste: 0.15},
 		{name: "9600 with the default segment", scheme: "tcp", speed: 9600, size: 16384, frames: 10, bothWays: true, fill: 0.7},

@@ -229,13 +229,23 @@ func (l *Link) expire() {
 // not one, since no frame is that long.
 func (l *Link) watchArrival() {
 	a, m, bytes := &l.arrival, l.machine, l.line.Counts().BytesIn
-	switch {
+	switch poll := lengthFramedPoll(m.modulo); {
 	case a.frames != m.counts.FramesReceived:
 		a.frames, a.began = m.counts.FramesReceived, bytes
+	case bytes-a.seen == poll || bytes-a.seen == 2*poll:
+		// A frame whose length was damaged is swallowing the other end's polls. If
+		// that befell both ends, each would keep the other waiting for minutes.
 	case bytes > a.seen && bytes-a.began < 2*uint64(m.settings.MaxInformation):
 		m.Arriving()
 	}
 	a.seen = bytes
+}
+
+// lengthFramedPoll returns the bytes that a poll takes in the LENGTH framing.
+func lengthFramedPoll(modulo int) uint64 {
+	const lengthField = 4
+	var header [wire.MaxLinkHeaderSize]byte
+	return uint64(lengthField + len(wire.LinkFrame{Kind: wire.LinkRR}.AppendHeader(header[:0], modulo)) + wire.FCSSize)
 }
 
 func (l *Link) read() error {

@@ -193,3 +193,22 @@ func TestLongFrameThatArrivesSlowlyKeepsTheLinkUp(t *testing.T) {
 		<-user.closed
 	})
 }
+
+func TestLengthsDamagedAtBothEndsDoNotKeepTheLinkUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := net.Pipe()
+		a, b := newSource(16384), newSource(16384)
+		link := run(t, near, a)
+		run(t, far, b)
+		time.Sleep(time.Second / 2)
+		for _, end := range []net.Conn{near, far} {
+			if _, err := end.Write([]byte{0, 0, 0x40, 0}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		time.Sleep(time.Duration(link.machine.settings.RetryLimit+2) * unmeasuredResponseTime)
+		if len(a.closed)+len(b.closed) == 0 {
+			t.Error("each end took the other's polls for a long frame")
+		}
+	})
+}

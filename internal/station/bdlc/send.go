@@ -144,12 +144,17 @@ func (m *Machine) Output(out *Output, now time.Duration) {
 		if m.sendable() > m.next {
 			// An N(R) is of no use until its frame has ended, so it goes ahead of a
 			// slow frame instead of in it.
-			slow := m.settings.transmitTime(m.slot(m.next).unit.Len()) > 4*m.acknowledgeDelay()
-			m.wantAcknowledge = slow && m.owedFrames > 0
+			m.wantAcknowledge = m.isSlow(m.next) && m.owedFrames > 0
 		}
 		m.outputResponses(out)
 		m.outputCommands(out, now)
 	}
+}
+
+// isSlow reports whether a frame holds the line for much longer than an
+// acknowledgment should wait.
+func (m *Machine) isSlow(index uint64) bool {
+	return m.settings.transmitTime(m.slot(index).unit.Len()) > 4*m.acknowledgeDelay()
 }
 
 // Written says that the frames of the last Output are no longer in use.
@@ -181,6 +186,11 @@ func (m *Machine) readiness() wire.LinkKind {
 
 func (m *Machine) outputCommands(out *Output, now time.Duration) {
 	end := m.sendable()
+	if end > m.next && !m.settings.Alternate && m.isSlow(m.next) {
+		// What the line has been given cannot be overtaken. One slow frame at a time
+		// lets our REJ out sooner, and leaves fewer to be wasted by the other end's.
+		end = m.next + 1
+	}
 	if m.flow.draining && m.next == m.acknowledged {
 		m.flow.draining, m.wantPoll = false, true
 	}
