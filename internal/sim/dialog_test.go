@@ -77,7 +77,9 @@ type end struct {
 	written, flushed int
 	heard            *end
 	read             int
-	// left counts the messages that it dropped unread after the other end had gone.
+	// left counts the messages that it dropped unread, and first is set if the
+	// dialog was still open when it did.
+	first                       bool
 	left                        int
 	writeErr, readErr, closeErr error
 }
@@ -247,9 +249,8 @@ func (s *society) talk(ctx context.Context, e *end, subport *port.Subport, seed 
 	}
 	// At an instant of its own, nothing comes between the status and the close.
 	time.Sleep(spread(random, 10*time.Microsecond, 10*time.Millisecond))
-	if status := subport.Status(); status.End != nil {
-		e.left = status.Census
-	}
+	status := subport.Status()
+	e.left, e.first = status.Census, status.End == nil
 	if e.ending == aborts {
 		e.closeErr = port.ErrAborted
 	} else {

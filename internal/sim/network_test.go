@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -78,23 +79,40 @@ func (l *layout) initFile(node int) string {
 func machine(link, end int) string { return fmt.Sprintf("l%d-%d", link, end) }
 
 // wiring is the line.Network of every node. An address names a link's listening end.
-type wiring struct{ *memnet.Network }
+type wiring struct {
+	*memnet.Network
+	mu          sync.Mutex
+	connections map[string]net.Conn // the latest that each machine dialed
+}
 
-func (w wiring) listening(address string) *memnet.Host {
+func (w *wiring) listening(address string) *memnet.Host {
 	name, _, _ := strings.Cut(address, ":")
 	return w.Host(name)
 }
 
-func (w wiring) Dial(ctx context.Context, network, address string) (net.Conn, error) {
+func (w *wiring) Dial(ctx context.Context, network, address string) (net.Conn, error) {
 	link, _, _ := strings.Cut(address, "-")
-	return w.Host(link+"-0").Dial(ctx, network, address)
+	connection, err := w.Host(link+"-0").Dial(ctx, network, address)
+	if err == nil {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.connections[link+"-0"] = connection
+	}
+	return connection, err
 }
 
-func (w wiring) Listen(network, address string) (net.Listener, error) {
+// dialed returns the dialing end of a link's latest connection.
+func (w *wiring) dialed(link int) net.Conn {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.connections[machine(link, 0)]
+}
+
+func (w *wiring) Listen(network, address string) (net.Listener, error) {
 	return w.listening(address).Listen(network, address)
 }
 
-func (w wiring) ListenPacket(address string) (line.PacketConn, error) {
+func (w *wiring) ListenPacket(address string) (line.PacketConn, error) {
 	return w.listening(address).ListenPacket(address)
 }
 
@@ -103,7 +121,7 @@ type network struct {
 	layout
 	t     *testing.T
 	seed  uint64
-	lines wiring
+	lines *wiring
 	// running holds each node's present daemon, or its last.
 	running []atomic.Pointer[nsm.Node]
 	starts  atomic.Uint64
@@ -112,7 +130,10 @@ type network struct {
 
 // startNetwork starts every node, and closes them all when the test ends.
 func startNetwork(t *testing.T, seed uint64, l layout) *network {
-	n := &network{layout: l, t: t, seed: seed, lines: wiring{memnet.New(seed)}, running: make([]atomic.Pointer[nsm.Node], len(l.nodes)), began: time.Now()}
+	n := &network{
+		layout: l, t: t, seed: seed, began: time.Now(), running: make([]atomic.Pointer[nsm.Node], len(l.nodes)),
+		lines: &wiring{Network: memnet.New(seed), connections: map[string]net.Conn{}},
+	}
 	for i, k := range l.links {
 		n.lines.SetBoth(machine(i, 0), machine(i, 1), memnet.Faults{Latency: k.latency})
 	}

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -17,10 +18,16 @@ const excusingOutage = 40 * time.Second
 type tally struct {
 	seeds, faults, ends, messages int
 	// Ends that finished cleanly, that were told of a loss, and that were told of
-	// one although everything had been read.
+	// one although everything had been read, and no fault excused it.
 	clean, told, falseAlarms                                int
 	linkRetransmissions, portRetransmissions, damagedFrames uint64
 	virtualTime                                             time.Duration
+}
+
+func (t tally) String() string {
+	return fmt.Sprintf("%d seeds: %d faults in %v; %d messages read; %d ends of dialogs, of which %d closed with nothing lost, %d were told of a loss, "+
+		"and %d of one that was none; %d frames failed the FCS; %d were resent by links and %d by subports", t.seeds, t.faults, t.virtualTime.Round(time.Second),
+		t.messages, t.ends, t.clean, t.told, t.falseAlarms, t.damagedFrames, t.linkRetransmissions, t.portRetransmissions)
 }
 
 // checkPromise compares what the two ends of each dialog saw.
@@ -50,10 +57,11 @@ func checkPromise(s *society, weather *storm, sum *tally) {
 		checkLossIsExplained(s, weather, w)
 		sum.ends++
 		sum.messages += w.read
-		switch {
+		switch c := s.plan.conversations[w.conversation]; {
 		case w.closeErr == nil:
 			sum.clean++
-		case reader.read == w.written && s.plan.conversations[w.conversation].orderly():
+		case reader.read == w.written && c.orderly() && !weather.excuses(c, w.life):
+			s.t.Logf("false alarm: %v\nwrote to %v", w, reader)
 			sum.falseAlarms++
 		default:
 			sum.told++
@@ -70,7 +78,10 @@ func checkSender(s *society, weather *storm, w, reader *end) {
 	if w.closeErr == nil && reader.read+reader.left != w.written {
 		s.t.Errorf("promise: messages were lost, and their sender was not told: %v\nwrote to %v", w, reader)
 	}
-	if reader.ending < quits && reader.read < w.flushed {
+	if w.closeErr == nil && w.left == 0 && reader.first && reader.left > 0 && !weather.excuses(c, w.life) {
+		s.t.Errorf("promise: messages were dropped unread, and the dialog seemed to close cleanly: %v\nwrote to %v", w, reader)
+	}
+	if reader.read+reader.left < w.flushed {
 		s.t.Errorf("promise: flushed messages were lost: %v\nwrote to %v", w, reader)
 	}
 }
@@ -94,12 +105,17 @@ func checkLossIsExplained(s *society, weather *storm, e *end) {
 	if e.heard != nil {
 		life.from = min(life.from, e.heard.life.from)
 	}
+	if !weather.excuses(c, life) {
+		s.t.Errorf("liveness: a dialog was lost although its hosts stayed up, and were not long apart: %v\nread from %v", e, e.heard)
+	}
+}
+
+// excuses reports whether the faults within a period may break a conversation's dialog.
+func (s *storm) excuses(c conversation, within period) bool {
 	for _, node := range c.nodes {
-		if weather.struck(node, life, crash, powerLoss, slowShutdown, fastShutdown) {
-			return
+		if s.struck(node, within, crash, powerLoss, slowShutdown, fastShutdown) {
+			return true
 		}
 	}
-	if apart := weather.timeApart(c.nodes[calling], c.nodes[answering], life); apart < excusingOutage {
-		s.t.Errorf("liveness: a dialog was lost although its hosts stayed up, and were apart for only %v: %v\nread from %v", apart, e, e.heard)
-	}
+	return s.timeApart(c.nodes[calling], c.nodes[answering], within) >= excusingOutage
 }

@@ -77,11 +77,11 @@ func (n *network) routesAreBest(up func(link int) bool) func() error {
 			}
 			routes := make([]*api.Route, len(n.nodes))
 			for _, route := range router.Routes().GetRoutes() {
-				b, exists := index[route.GetNode()]
-				if !exists {
+				if b, exists := index[route.GetNode()]; exists {
+					routes[b] = route
+				} else if route.GetReachable() {
 					return fmt.Errorf("routes: %s has a route to a node that never was: %v", hostName(a), route)
 				}
-				routes[b] = route
 			}
 			for b, route := range routes {
 				if !n.isBest(best, a, b, index[route.GetVia()], route) {

@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	seeds     = flag.Uint64("seeds", 40, "how many seeds to simulate")
+	seeds     = flag.Uint64("seeds", 50, "how many seeds to simulate")
 	firstSeed = flag.Uint64("seed", 1, "the first seed")
 )
 
@@ -36,8 +36,8 @@ func TestSimulation(t *testing.T) {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) { simulate(t, seed, &sum) })
 		})
 	}
-	t.Logf("%+v", sum)
-	if sum.seeds >= 40 && (sum.clean == 0 || sum.told == 0 || sum.portRetransmissions == 0 || sum.damagedFrames == 0) {
+	t.Log(sum)
+	if sum.seeds >= 50 && (sum.clean == 0 || sum.told == 0 || sum.portRetransmissions == 0 || sum.damagedFrames == 0) {
 		t.Error("the faults no longer reach the dialogs")
 	}
 }
