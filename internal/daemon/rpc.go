@@ -16,15 +16,12 @@ import (
 	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/status"
 
+	"github.com/openbna/bna/internal/allowance"
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/certs"
 )
 
-const (
-	handshakeTimeout = 10 * time.Second
-	// maxStreams lets one program hold a call open for each of 10,000 subports.
-	maxStreams = 16384
-)
+const handshakeTimeout = 10 * time.Second
 
 var errRPCStopped = grpc.ErrServerStopped
 
@@ -33,10 +30,11 @@ type rpcServers struct {
 	local  *grpc.Server
 	remote *grpc.Server // nil when off
 	health *health.Server
+	ledger *allowance.Ledger
 }
 
 func newRPCServers(options Options) (*rpcServers, error) {
-	s := &rpcServers{health: health.NewServer()}
+	s := &rpcServers{health: health.NewServer(), ledger: allowance.NewLedger(callerOf)}
 	if options.GRPC != "" {
 		if options.TLS.Certificate == "" || options.TLS.Key == "" || options.TLS.Authority == "" {
 			return nil, errors.New("--grpc is served with mutual TLS only: give --tls-certificate, --tls-key and --tls-authority ('bnactl certs' makes them)")
@@ -54,9 +52,10 @@ func newRPCServers(options Options) (*rpcServers, error) {
 }
 
 func (s *rpcServers) newServer(options ...grpc.ServerOption) *grpc.Server {
+	options = append(options, s.ledger.ServerOptions()...)
 	server := grpc.NewServer(append(options,
 		grpc.ConnectionTimeout(handshakeTimeout),
-		grpc.MaxConcurrentStreams(maxStreams),
+		grpc.MaxConcurrentStreams(2*allowance.MaxPrivilegedCalls), // so that a call too many fails, and does not wait
 		grpc.UnaryInterceptor(identifyUnary),
 		grpc.StreamInterceptor(identifyStream))...)
 	grpc_health_v1.RegisterHealthServer(server, s.health)
@@ -82,21 +81,27 @@ func (d *Daemon) serveRPC() {
 	}
 }
 
-// identify puts the caller that the handshake established into a call's context.
-func identify(ctx context.Context) (context.Context, error) {
+// callerOf returns the caller that a connection's handshake established.
+func callerOf(ctx context.Context) (caller.Identity, error) {
 	if p, ok := peer.FromContext(ctx); ok {
 		switch info := p.AuthInfo.(type) {
 		case peerIdentity:
-			return caller.NewContext(ctx, info.Identity), nil
+			return info.Identity, nil
 		case credentials.TLSInfo:
 			usercode, err := certs.Usercode(info.State)
 			if err != nil {
-				return nil, status.Error(codes.Unauthenticated, err.Error())
+				return caller.Identity{}, status.Error(codes.Unauthenticated, err.Error())
 			}
-			return caller.NewContext(ctx, caller.Identity{Usercode: usercode}), nil
+			return caller.Identity{Usercode: usercode}, nil
 		}
 	}
-	return nil, status.Error(codes.Unauthenticated, "the caller is not identified")
+	return caller.Identity{}, status.Error(codes.Unauthenticated, "the caller is not identified")
+}
+
+// identify puts the caller into a call's context.
+func identify(ctx context.Context) (context.Context, error) {
+	id, err := callerOf(ctx)
+	return caller.NewContext(ctx, id), err
 }
 
 func identifyUnary(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {

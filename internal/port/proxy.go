@@ -2,6 +2,7 @@ package port
 
 import (
 	"context"
+	"io"
 
 	"github.com/openbna/bna/internal/buffer"
 )
@@ -132,4 +133,27 @@ func (f *File) Select(ctx context.Context, wait bool) (index int, err error) {
 		return 0, err
 	}
 	return s.index, nil
+}
+
+// AwaitInput waits as Read does, and fails as Read would, but takes no message.
+func (s *Subport) AwaitInput(ctx context.Context) error {
+	s.file.level.lock()
+	defer s.file.level.unlock()
+	if err := s.wait(ctx, InputEvent|haltedEvent); err != nil {
+		return err
+	}
+	return s.checkRead()
+}
+
+// AwaitInput waits as Read does, and fails as Read would, but takes no message.
+func (f *File) AwaitInput(ctx context.Context) error {
+	f.level.lock()
+	defer f.level.unlock()
+	if _, err := f.wait(ctx, InputEvent|haltedEvent); err != nil {
+		return err
+	}
+	if s := f.readable.front(func(s *Subport) bool { return s.census > 0 }); s != nil {
+		return s.checkRead()
+	}
+	return io.EOF
 }

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/allowance"
 	"github.com/openbna/bna/internal/buffer"
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/port"
@@ -75,22 +76,40 @@ func (s *Server) Read(ctx context.Context, request *api.ReadPortRequest) (*api.R
 	return response, err
 }
 
-// readFirst reads one message, and narrows the target to its subfile.
-func (t *target) readFirst(p patience, into []*buffer.Buffer) (err error) {
-	var index int
+// readFirst reads one message, and narrows the target to its subfile. While the
+// user leaves earlier responses unread, it leaves the message in its subport.
+func (t *target) readFirst(p patience, into []*buffer.Buffer) error {
+	for {
+		if err := t.awaitInput(p); err != nil {
+			return err
+		}
+		if err := allowance.Reserve(p.ctx, maxReadBytes+port.MaxMessageSize); err != nil {
+			return err
+		}
+		if err := t.tryRead(into); p.dontWait || !errors.Is(err, port.ErrNoData) {
+			return err
+		}
+		allowance.Release(p.ctx) // another call has taken the message
+	}
+}
+
+func (t *target) awaitInput(p patience) error {
 	switch {
-	case t.subport != nil && p.dontWait:
+	case p.dontWait:
+		return nil
+	case t.subport != nil:
+		return t.subport.AwaitInput(p.ctx)
+	}
+	return t.file.AwaitInput(p.ctx)
+}
+
+func (t *target) tryRead(into []*buffer.Buffer) (err error) {
+	if t.subport != nil {
 		_, err = t.subport.TryRead(into)
 		return err
-	case t.subport != nil:
-		into[0], err = t.subport.Read(p.ctx)
-		return err
-	case p.dontWait:
-		index, into[0], err = t.file.TryRead()
-	default:
-		index, into[0], err = t.file.Read(p.ctx)
 	}
-	if err == nil {
+	var index int
+	if index, into[0], err = t.file.TryRead(); err == nil {
 		t.subport, err = t.file.Subfile(index)
 	}
 	return err
