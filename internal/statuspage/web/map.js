@@ -35,7 +35,7 @@ function fit(nodes, links) {
     return [node.node, roomy ? {width: Math.max(76, letters * 9.2 + 24), height: 48} : {width: Math.max(26, letters * 6.7 + 14), height: 22}];
   }));
   const widest = Math.max(0, ...[...boxes.values()].map(box => box.width));
-  const wanted = upright ? 220 + nodes.length * (roomy ? 36 : 15) : Math.max(340, Math.sqrt(nodes.length) * (roomy ? 150 : 92));
+  const wanted = upright ? 220 + nodes.length * (roomy ? 36 : 21) : Math.max(340, Math.sqrt(nodes.length) * (roomy ? 150 : 100));
   const height = Math.round(linked.length || !nodes.length ? wanted : nodes.length > 1 ? 0 : 340);
 
   const points = linked.map(id => arranged.get(id)).map(p => upright ? {x: p.y, y: p.x} : p);
@@ -46,7 +46,7 @@ function fit(nodes, links) {
   };
   const toX = spread('x', width, widest / 2 + (upright ? 12 : 48)), toY = spread('y', height, roomy ? 52 : 32);
   linked.forEach((id, i) => Object.assign(boxes.get(id), {x: toX(points[i]), y: toY(points[i])}));
-  separate(linked.map(id => boxes.get(id)), {width, height}, roomy ? 24 : 12);
+  separate(linked.map(id => boxes.get(id)), {width, height}, roomy || !upright ? 26 : 18);
 
   // Nodes with no known link wait in rows underneath.
   const loose = nodes.filter(node => !arranged.has(node.node));
@@ -175,12 +175,15 @@ function draw() {
   const chosen = nodes.find(node => node.node === selected && node.node !== view.node);
   byId('network').classList.toggle('following', Boolean(chosen?.path));
   drawLinks(nodes, chosen);
+  // A short link can be hard to see, so its ends show that it is down.
+  const cut = new Set((view.map.links ?? []).flatMap(link => link.state === 'down' ? [link.low, link.high] : []));
   reconcile(byId('nodes'), nodes, node => node.node, createNode, (group, node) => {
     const [title, rect, name, detailText] = group.children;
     const route = routes.get(node.node), {state, detail} = describe(node, route);
     const label = `${nameOf(node)}, node ${node.node}: ${route?.reachable ? `resistance ${route.resistance}` : detail}`;
     placeBox(group, rect, drawn.get(node.node), roomy ? 12 : 7);
-    set(group, {class: state + (chosen?.path?.includes(node.node) ? ' chosen' : ''), 'aria-pressed': node === chosen, 'aria-label': label});
+    const mark = chosen?.path?.includes(node.node) ? 'chosen' : cut.has(node.node) ? 'cut' : '';
+    set(group, {class: `${state} ${mark}`, 'aria-pressed': node === chosen, 'aria-label': label});
     set(name, {y: roomy ? -8 : 0});
     set(detailText, {y: 11});
     setText(title, label);
