@@ -130,15 +130,17 @@ func TestThePageShowsNothingThatUsersTyped(t *testing.T) {
 func TestARunningTaskIsShownAndCountedWithoutItsArguments(t *testing.T) {
 	t.Parallel()
 	network, pack := testnet.Line(t, 2), testnet.ShortDir(t)
-	if err := os.WriteFile(pack+"/nap", []byte("#!/bin/sh\nexec sleep 60\n"), 0o755); err != nil {
+	if err := os.WriteFile(pack+"/nap", []byte("#!/bin/sh\nexec cat\n"), 0o755); err != nil {
 		t.Fatal(err)
 	}
 	b := network.Host("B")
 	b.Execute(fmt.Sprintf(`ADD PACK BIN (PATH=%q, ACCESS=EXECUTE); ADD USER A/%s (ALLOW=(TASKS), ACCOUNT="%d")`, pack, caller.OwnUsercode(), os.Geteuid()))
 	var running sync.WaitGroup
-	t.Cleanup(running.Wait)
+	defer running.Wait()
+	input, keyboard := io.Pipe()
+	defer keyboard.Close() // ends the task
 	running.Go(func() {
-		ctl.Main(t.Context(), []string{"--socket", network.Host("A").Socket, "run", "B:BIN/nap", "xyzzy"}, strings.NewReader(""), io.Discard, io.Discard)
+		ctl.Main(t.Context(), []string{"--socket", network.Host("A").Socket, "run", "B:BIN/nap", "xyzzy"}, input, io.Discard, io.Discard)
 	})
 	var body string
 	testnet.Await(t, "the task to be shown", func() bool {

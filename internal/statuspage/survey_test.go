@@ -62,7 +62,7 @@ func (m *model) look(seconds int) (last networkMap, traces int) {
 		last = m.survey.draw(v)
 		for _, p := range m.survey.plan(m.now, MaxTracesPerRound) {
 			trace := &api.Trace{Complete: true}
-			path := append(m.pathsFrom(p.source)[p.destination], 0)
+			path := slices.Concat(m.pathsFrom(p.source)[p.destination], []uint32{0})
 			for i, node := range path[:len(path)-1] {
 				trace.Hops = append(trace.Hops, &api.TraceHop{Node: node, Via: path[i+1], LinkResistance: 1})
 			}
