@@ -146,7 +146,7 @@ func (s *Session) runTool(ctx context.Context, words []string) error {
 		return exitStatus(max(exit.ExitCode(), exitFailed))
 	}
 	if ctx.Err() != nil {
-		return nil // the tool was interrupted, and ended well
+		return nil //nolint:nilerr // the tool was interrupted, and ended well
 	}
 	return err
 }
