@@ -40,10 +40,10 @@ func Connect(socket string) (*Client, error) {
 
 // ConnectTLS returns a client of the daemon whose --grpc address is given. The
 // configuration must hold an operator's certificate, whose common name is the
-// caller's usercode.
+// caller's usercode. If either end refuses the other's, calls fail with ErrDenied.
 func ConnectTLS(address string, config *tls.Config) (*Client, error) {
 	return connect(&Client{place: address}, "passthrough:///"+address,
-		grpc.WithTransportCredentials(credentials.NewTLS(config)))
+		grpc.WithTransportCredentials(alertAwaitingCredentials{credentials.NewTLS(config)}))
 }
 
 func connect(c *Client, target string, options ...grpc.DialOption) (*Client, error) {

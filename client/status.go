@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"strconv"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -46,7 +48,7 @@ func (c *Client) statusError(err error) error {
 	case codes.DeadlineExceeded:
 		return context.DeadlineExceeded
 	case codes.Unavailable:
-		return fmt.Errorf("%w at %s: %s", ErrNoDaemon, c.place, s.Message())
+		return c.unavailable(s.Message())
 	case codes.InvalidArgument:
 		return &daemonError{ErrInvalid, s.Message()}
 	case codes.PermissionDenied, codes.Unauthenticated:
@@ -56,4 +58,22 @@ func (c *Client) statusError(err error) error {
 	default:
 		return &daemonError{ErrRefused, s.Message()}
 	}
+}
+
+// unavailable explains a failed connection, whose cause gRPC gives only as text.
+func (c *Client) unavailable(cause string) error {
+	if inner, err := strconv.Unquote(strings.TrimPrefix(cause, "connection error: desc = ")); err == nil {
+		cause = inner
+	}
+	if _, alert, ok := strings.Cut(cause, "remote error: tls: "); ok && c.socket == "" {
+		return &daemonError{ErrDenied, fmt.Sprintf(
+			"the daemon at %s refused the connection (%s): it needs an operator's certificate, signed by its --tls-authority", c.place, alert)}
+	}
+	if _, fault, ok := strings.Cut(cause, "failed to verify certificate: "); ok && c.socket == "" {
+		return &daemonError{ErrDenied, fmt.Sprintf("the certificate of the daemon at %s is not trusted: %s", c.place, fault)}
+	}
+	if _, fault, ok := strings.Cut(cause, ": connect: "); ok {
+		cause = fault
+	}
+	return fmt.Errorf("%w at %s: %s", ErrNoDaemon, c.place, cause)
 }

@@ -88,7 +88,7 @@ func TestExitStatuses(t *testing.T) {
 		{[]string{"ROUTNGS"}, 2, "ROUTINGS"},
 		{[]string{"--jsno", "NET"}, 2, "--jsno"},
 		{[]string{"events", "now"}, 2, "now"},
-		{[]string{"--socket", n.socket + ".absent", "NET"}, 3, "no daemon"},
+		{[]string{"--socket", n.socket + ".absent", "NET"}, 3, "no daemon at " + n.socket + ".absent: no such file or directory\n"},
 	} {
 		if _, stderr, status := n.try(c.args...); status != c.status || !strings.Contains(stderr, c.message) {
 			t.Errorf("%q: exit status %d, %q", c.args, status, stderr)

@@ -44,10 +44,15 @@ func TestRemoteOperatorIsKnownByCertificate(t *testing.T) {
 	}
 
 	stranger := must(certs.CreateOperator(theirs, "root", 0))
-	stranger.Authority = server.Authority
-	for name, files := range map[string]certs.Files{"another authority's operator": stranger, "a node": server} {
-		if _, status := remotely(files, "NET"); status == 0 {
-			t.Errorf("%s was admitted", name)
+	distrustful := root
+	stranger.Authority, distrustful.Authority = server.Authority, stranger.Authority
+	for reason, files := range map[string]certs.Files{
+		"signed by its --tls-authority": stranger,
+		"is not trusted: x509":          distrustful,
+		"operator":                      server,
+	} {
+		if stderr, status := remotely(files, "NET"); status != 1 || !strings.Contains(stderr, reason) {
+			t.Errorf("want %q: exit status %d, %s", reason, status, stderr)
 		}
 	}
 }
