@@ -123,6 +123,21 @@ func TestBadInitFileStartsNothing(t *testing.T) {
 	}
 }
 
+func TestMistakeInTheFlagsExits2(t *testing.T) {
+	t.Parallel()
+	dir := testnet.ShortDir(t)
+	for message, args := range map[string][]string{
+		"as --init " + bnactl: {"--check", bnactl},
+		"tls-certificate":     {"--grpc", "127.0.0.1:0"},
+		"missing [grpc]":      {"--tls-certificate=c", "--tls-key=k", "--tls-authority=a"},
+	} {
+		args = append(args, "--socket", filepath.Join(dir, "s"), "--state-dir", dir)
+		if _, stderr, status := runProgram(t, exec.CommandContext(t.Context(), bnad, args...)); status != 2 || !strings.Contains(stderr, message) {
+			t.Errorf("%q: exit status %d, %q", args, status, stderr)
+		}
+	}
+}
+
 func TestSecondDaemonIsRefused(t *testing.T) {
 	t.Parallel()
 	n, dir := startNode(t, ""), testnet.ShortDir(t)

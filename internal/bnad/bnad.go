@@ -76,7 +76,7 @@ the node is ISOLATED, serves local ports, and waits for 'bnactl NET+'.
 
 SIGTERM or SIGINT leaves the network in good order; a second signal leaves at once.`,
 		Version:       version.String(),
-		Args:          cobra.NoArgs,
+		Args:          noArguments,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -98,8 +98,18 @@ SIGTERM or SIGINT leaves the network in good order; a second signal leaves at on
 	set.StringVar(&f.TLS.Authority, "tls-authority", "", "the certificate `FILE` of the authority that signs operators")
 	set.StringVar(&f.logLevel, "log-level", "info", "the least `LEVEL` to log: debug, info, warn or error")
 	set.DurationVar(&f.shutdownTimeout, "shutdown-timeout", 5*time.Second, "how long open dialogs may delay the exit after a signal")
+	root.MarkFlagsRequiredTogether("grpc", "tls-certificate", "tls-key", "tls-authority")
 	root.AddCommand(labCommand())
 	return root
+}
+
+func noArguments(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		if info, err := os.Stat(args[0]); err == nil && !info.IsDir() {
+			return fmt.Errorf("give an init file as --init %s", args[0])
+		}
+	}
+	return cobra.NoArgs(cmd, args)
 }
 
 func check(out io.Writer, file string) error {
