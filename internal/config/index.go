@@ -30,7 +30,11 @@ func (n *Node) admissions() map[string][]wire.NodeAddress {
 func (n *Node) certified() map[wire.NodeAddress]bool {
 	certified := map[wire.NodeAddress]bool{}
 	for _, c := range n.Connections {
-		for _, station := range n.StationsOf(c.By) {
+		stations := []string{c.By}
+		if ensemble, ok := n.Ensembles[c.By]; ok {
+			stations = ensemble.Stations
+		}
+		for _, station := range stations {
 			soFar, seen := certified[c.Neighbor]
 			certified[c.Neighbor] = (soFar || !seen) && n.Stations[station].Certificate != ""
 		}
