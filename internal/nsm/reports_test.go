@@ -145,6 +145,8 @@ func TestUserTextIsLoggedOnlyUnderMonitorCopy(t *testing.T) {
 		if entries := a.must("MONITOR").GetTraffic().GetEntries(); len(entries) != 2 || entries[0].InformationFrames == 0 {
 			w.t.Errorf("the matrix is %v", entries)
 		}
+		a.must("MONITOR OFF")
+		a.shows("MONITOR ON", "TRAFFIC=TRUE, COPY=FALSE")
 		a.must("MONITOR COPY ON")
 		if !logged(system, "second") || logged(ann, "third") {
 			w.t.Error("copies are for privileged users, and only for them")

@@ -109,8 +109,8 @@ func watchingCommands() []command {
 			return []string{"LOGGING = " + string(c.Logging)}
 		},
 	}, {
-		Syntax: oim.Syntax{Name: "MONITOR", Operands: "[(attributes)|OFF]", Attributes: monitor,
-			Help: "Start or stop the router's traffic matrix and its copies of frames. Alone, show the matrix of this interval."},
+		Syntax: oim.Syntax{Name: "MONITOR", Operands: "[ON|OFF|(attributes)]", Attributes: monitor,
+			Help: "Start or stop the router's traffic matrix and its copies of frames. ON starts only the matrix. Alone, show the matrix of this interval."},
 		class: config.Operation, phases: anyPhase,
 		parse: func(p *oim.Parser) action { return parseMonitor(p, monitor) },
 		write: func(c *config.Node) []string {
@@ -155,16 +155,19 @@ func parseLogging(p *oim.Parser) action {
 }
 
 func parseMonitor(p *oim.Parser, attributes []oim.Attribute) action {
-	off := p.Keyword("OFF") != ""
+	turn := p.Keyword("ON", "OFF")
 	var settings oim.Settings
-	if !off {
-		if settings = p.Settings(attributes); settings == nil {
+	if turn != "OFF" {
+		if settings = p.Settings(attributes); settings == nil && turn == "" {
 			return action{inquiry: true, run: showTraffic}
 		}
 	}
 	return action{change: func(d *draft) error {
 		m := &d.config.Monitor
-		if off {
+		switch turn {
+		case "ON":
+			m.Traffic = true
+		case "OFF":
 			m.Traffic, m.Copy = false, false
 		}
 		err := oim.Apply(m, settings)
