@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -20,7 +21,8 @@ func stations(list *api.StationList) string {
 		if s.GetManual() {
 			state += ", MANUAL"
 		}
-		t.add(s.GetName(), s.GetType(), state, nonzero(s.GetNeighbor()), s.GetHost(), nonzero(s.GetSpeed()), duration(s.GetRoundTrip()), s.GetLine())
+		t.add(s.GetName(), s.GetType(), state, nonzero(s.GetNeighbor()), s.GetHost(), nonzero(s.GetSpeed()), duration(s.GetRoundTrip()),
+			cmp.Or(s.GetLine(), s.GetRemote())) // a station that dials CALLDATA has no line of its own
 		if s.GetReason() != "" {
 			reasons.WriteString(line("%s: %s", s.GetName(), s.GetReason()))
 		}

@@ -31,6 +31,12 @@ func TestText(t *testing.T) {
   10  -     no           -     -           -  -       -
 Routings are hops/resistance, and * marks the one in use.
 `: sampleRoutes(),
+		`STATION  TYPE          STATE     NEIGHBOR  HOST  SPEED  ROUND TRIP  LINE
+OUT      BDLCSWITCHED  ATTACHED         9  HUB    9600           -  tcp://hub:4900
+`: {Result: &api.ExecuteResponse_Stations{Stations: &api.StationList{Stations: []*api.Station{{
+			Name: "OUT", Type: "BDLCSWITCHED", State: api.StationState_STATION_STATE_ATTACHED,
+			Neighbor: 9, Host: "HUB", Speed: 9600, Remote: "tcp://hub:4900",
+		}}}}},
 		`***** FROM NORTHPOLE *****
 DATE IS THURSDAY DEC 25, 1980 (80360) 02:30:07 EST
 `: {From: "NORTHPOLE", Result: &api.ExecuteResponse_Clock{Clock: christmas}},
