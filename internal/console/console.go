@@ -14,9 +14,11 @@ import (
 	"strings"
 
 	"golang.org/x/term"
+
+	"github.com/openbna/bna/internal/oim"
 )
 
-// maxLine bounds a line that is read from a pipe or a file.
+// maxLine bounds a line that is read from a pipe or a file, and the lines of one command.
 const maxLine = 1 << 20
 
 // Shell is what a console talks to.
@@ -65,13 +67,21 @@ var ErrQuit = errors.New("quit")
 // Run executes lines until QUIT, the end of input or the end of ctx. A line's
 // error goes to failed, and the console stops with what that returns, unless nil.
 func (c *Console) Run(ctx context.Context, shell Shell, failed func(line int, err error) error) error {
-	read := c.scriptReader()
-	if c.editor != nil {
-		read = func(ctx context.Context) (string, error) { return c.editor.readLine(ctx, shell) }
+	script, count := c.scriptReader(), 0
+	read := func(prompt string) (line string, err error) {
+		if count++; c.editor != nil {
+			line, err = c.editor.readLine(ctx, shell, prompt)
+		} else {
+			line, err = script(ctx)
+		}
+		return strings.TrimSpace(strings.TrimPrefix(line, "\ufeff")), err
 	}
-	for number := 1; ; number++ {
-		line, err := read(ctx)
-		line = strings.TrimSpace(strings.TrimPrefix(line, "\ufeff"))
+	for {
+		line, err := read(shell.Prompt())
+		number := count
+		if err == nil {
+			line, err = finishList(line, read)
+		}
 		switch {
 		case errors.Is(err, io.EOF) && c.editor == nil:
 			return nil
@@ -79,7 +89,7 @@ func (c *Console) Run(ctx context.Context, shell Shell, failed func(line int, er
 			return ErrQuit
 		case err != nil:
 			return err
-		case line == "" || line[0] == '%':
+		case !oim.NewParser(&oim.Source{Text: line}).Next():
 			continue
 		}
 		if err := c.execute(ctx, shell, line); err != nil {
@@ -88,6 +98,26 @@ func (c *Console) Run(ctx context.Context, shell Shell, failed func(line int, er
 			}
 		}
 	}
+}
+
+// finishList adds the lines that continue a list in parentheses, as they would in
+// an init file. An empty line gives the list up.
+func finishList(first string, read func(prompt string) (string, error)) (string, error) {
+	if !strings.HasSuffix(first, ",") && !strings.HasSuffix(first, " (") {
+		return first, nil
+	}
+	text := []byte(first)
+	for open := oim.Unclosed(first); open > 0 && len(text) < maxLine; {
+		line, err := read("... ")
+		if err != nil && !errors.Is(err, io.EOF) {
+			return "", err
+		}
+		if line == "" {
+			break
+		}
+		text, open = append(append(text, '\n'), line...), open+oim.Unclosed(line)
+	}
+	return string(text), nil
 }
 
 func (c *Console) execute(ctx context.Context, shell Shell, line string) error {

@@ -54,6 +54,23 @@ func TestScriptStopsAtTheFirstError(t *testing.T) {
 	}
 }
 
+func TestListContinuesOnTheNextLines(t *testing.T) {
+	shell := recorder{make(chan string, 9)}
+	script := "# note\nADD X (A=1,\r\n  B=\")\", % (\n  C=(2, 3)\n);\nSEND B oh :(\nSEND B well,\nADD Y (\n\nBAD\nADD Z (A=1,"
+	var failedAt []int
+	err := New(strings.NewReader(script), io.Discard).Run(t.Context(), shell,
+		func(line int, _ error) error { failedAt = append(failedAt, line); return nil })
+	close(shell.lines)
+	var got []string
+	for line := range shell.lines {
+		got = append(got, line)
+	}
+	want := []string{"ADD X (A=1,\nB=\")\", % (\nC=(2, 3)\n);", "SEND B oh :(", "SEND B well,", "ADD Y (", "BAD", "ADD Z (A=1,"}
+	if err != nil || !slices.Equal(got, want) || !slices.Equal(failedAt, []int{10}) {
+		t.Errorf("got %q, failures at %v, %v", got, failedAt, err)
+	}
+}
+
 func TestTerminalHasCompletionHistoryAndNotices(t *testing.T) {
 	keyboard, tty, err := pty.Open()
 	if err != nil {

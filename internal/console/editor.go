@@ -51,7 +51,7 @@ func (r interruptClears) Read(p []byte) (int, error) {
 	return copy(p, bytes.ReplaceAll(p[:n], []byte(interrupt), []byte(endAndErase))), err
 }
 
-func (e *editor) readLine(ctx context.Context, shell Shell) (string, error) {
+func (e *editor) readLine(ctx context.Context, shell Shell, prompt string) (string, error) {
 	normal, err := term.MakeRaw(e.fd)
 	if err != nil {
 		return "", err
@@ -60,7 +60,7 @@ func (e *editor) readLine(ctx context.Context, shell Shell) (string, error) {
 	if width, height, err := term.GetSize(e.fd); err == nil && width > 0 {
 		_ = e.terminal.SetSize(width, height)
 	}
-	e.terminal.SetPrompt(shell.Prompt())
+	e.terminal.SetPrompt(prompt)
 	e.terminal.AutoCompleteCallback = func(line string, pos int, key rune) (string, int, bool) {
 		if key != '\t' {
 			return "", 0, false

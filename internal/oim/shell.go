@@ -11,17 +11,17 @@ func Join(words []string) string {
 	open := 0
 	for i, word := range words {
 		if i == 0 {
-			parts[i], open = word, unclosed(word)
+			parts[i], open = word, Unclosed(word)
 			continue
 		}
 		parts[i] = protect(word, open, i == len(words)-1)
-		open += unclosed(parts[i])
+		open += Unclosed(parts[i])
 	}
 	return strings.Join(parts, " ")
 }
 
-// unclosed counts opening less closing parentheses, outside quotes.
-func unclosed(text string) (count int) {
+// Unclosed counts opening less closing parentheses, outside quotes.
+func Unclosed(text string) (count int) {
 	for p := NewParser(&Source{Text: text}); p.skip() != endOfText; p.piece() {
 		switch p.peek() {
 		case '(':
@@ -37,7 +37,7 @@ func protect(word string, open int, last bool) string {
 	if word == "" {
 		return `""`
 	}
-	if word[0] == '(' && unclosed(word) == 0 {
+	if word[0] == '(' && Unclosed(word) == 0 {
 		return word // a whole list
 	}
 	value := word
