@@ -87,6 +87,11 @@ func TestExitStatuses(t *testing.T) {
 		{[]string{"ENDINIT"}, 1, "ENDINIT"},
 		{[]string{"ROUTNGS"}, 2, "ROUTINGS"},
 		{[]string{"--jsno", "NET"}, 2, "--jsno"},
+		{[]string{"NET", "--json"}, 0, ""},
+		{[]string{"AUTHORIZE", "ANN", "-PORTS"}, 0, ""},
+		{[]string{"ping", "-c", "1", "NOWHERE"}, 1, "NOWHERE"},
+		{[]string{"ping", "NOWHERE", "-c", "1"}, 1, "NOWHERE"},
+		{[]string{"-x", "NET"}, 2, "-x"},
 		{[]string{"events", "now"}, 2, "now"},
 		{[]string{"--socket", n.socket + ".absent", "NET"}, 3, "no daemon at " + n.socket + ".absent: no such file or directory\n"},
 	} {

@@ -57,6 +57,9 @@ func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io
 	defer func() { stop() }()
 	root := a.rootCommand()
 	root.SetArgs(splitToolLine(root, args))
+	// In AUTHORIZE ANN -PORTS or SEND B -5 the dash belongs to the operator's words.
+	// This does not affect the tools, which have flag sets of their own.
+	root.Flags().SetInterspersed(!slices.ContainsFunc(args, isDashedWord))
 	// Whatever fails before a command starts to run is a mistake in its words.
 	started := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, words []string) error {
@@ -107,6 +110,10 @@ It exits 0, 1 (refused or failed), 2 (syntax) or 3 (no daemon).`,
 		portCommands(a), fileCommands(a), taskCommands(a), padCommands(a), captureCommands(a), certCommands(a),
 	)...)
 	return root
+}
+
+func isDashedWord(word string) bool {
+	return len(word) > 1 && word[0] == '-' && word[1] != '-' && word != "-h"
 }
 
 // isTool reports whether a word names a tool rather than an operator command.
