@@ -10,6 +10,7 @@ import (
 	"github.com/openbna/bna/internal/report"
 	"github.com/openbna/bna/internal/wire"
 	"github.com/openbna/bna/internal/wire/packet"
+	"github.com/openbna/bna/internal/wire/x29"
 )
 
 const (
@@ -90,7 +91,7 @@ func (e *Explainer) packet(frame *api.CapturedFrame) []string {
 	switch {
 	case p.Type != packet.Data || len(p.Data) == 0:
 		return layers
-	case p.Q && piece.offset == 0 && p.Data[0] != asciiMask:
+	case p.Q && !p.M && piece.offset == 0 && p.Data[0] != asciiMask:
 		return append(layers, padMessage(p.Data))
 	case piece.foreign:
 		return append(layers, quote(p.Data))
@@ -105,11 +106,11 @@ func (e *Explainer) packet(frame *api.CapturedFrame) []string {
 }
 
 func padMessage(data []byte) string {
-	names := []string{"PARAMETER INDICATION", "INVITATION TO CLEAR", "SET", "INDICATION OF BREAK", "READ", "ERROR", "SET AND READ"}
-	if int(data[0]) >= len(names) {
+	message, err := x29.Parse(data)
+	if err != nil {
 		return "qualified " + quote(data)
 	}
-	return strings.TrimSpace(fmt.Sprintf("X.29 %s % X", names[data[0]], data[1:min(len(data), shownText)]))
+	return "X.29 " + message.String()
 }
 
 // isUnit guesses whether a message on a circuit is BNA's.

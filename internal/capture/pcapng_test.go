@@ -45,7 +45,7 @@ func samples() (frames []*api.CapturedFrame, explanations []string) {
 			"X.25 DATA channel 1 P(S)=1 P(R)=0 9 bytes | " + dialog + `7.1 SEGMENT Ns=1 Nr=0, 5 bytes LSI | "hello"`,
 		}[i], &api.CapturedFrame{Station: "X", X25: true, Connection: 9, Information: c.Information})
 	}
-	add(link+"X.25 DATA channel 2 P(S)=0 P(R)=0 Q 3 bytes | X.29 SET 02 00",
+	add(link+"X.25 DATA channel 2 P(S)=0 P(R)=0 Q 3 bytes | X.29 set 2:0",
 		&api.CapturedFrame{Station: "P", X25: true, Dce: true, Modulo: 128, Header: []byte{1, 200, 6}, Information: []byte{0x90, 2, 0, 2, 2, 0}})
 	return frames, explanations
 }

@@ -52,6 +52,7 @@ func fullNode(t *testing.T) *testnet.Host {
 	t.Helper()
 	a := testnet.Line(t, 2).Host("A")
 	a.Execute(fmt.Sprintf(`ADD HOST B #2; ADD STATION GATE TYPE=XOT (LISTEN="tcp://%s")`, testnet.FreeAddress(t)))
+	a.Execute(`ADD X25SERVICE "7371" (PROGRAM="BIN/appl", HOST=B, USERCODE=GUEST)`)
 	testnet.Await(t, "a round trip", func() bool { return sample(t, a, `bna_station_round_trip_seconds{station="ATOB"}`) > 0 })
 	return a
 }

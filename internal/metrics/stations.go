@@ -56,4 +56,11 @@ func collectX25(level scope, node *nsm.Node) {
 		s.counter("restarts_total", "Restarts of the packet level.", link.GetRestarts())
 		s.counter("errors_total", "Procedure errors, timeouts and failed connections.", link.GetFaults())
 	}
+	for _, n := range node.X25ServiceCounts() {
+		s := level.within("service").with("address", n.Address)
+		s.gauge("active_calls", "Calls that an X25SERVICE is serving.", float64(n.Active))
+		s.counters("calls_total", "Calls to an X25SERVICE.", "outcome", map[string]uint64{"answered": n.Answered, "busy": n.Busy, "failed": n.Failed})
+		s.counter("breaks_total", "Breaks from callers, in calls that have ended.", n.Breaks)
+		s.traffic("bytes_total", "Bytes of calls that have ended.", n.BytesOut, n.BytesIn)
+	}
 }
