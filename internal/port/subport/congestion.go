@@ -22,7 +22,8 @@ const (
 // congestion measures the round trip, and keeps a window, within the agreed one,
 // that fills the path without filling its queues. The window doubles in each
 // round trip at first, and then grows by one. It stops growing when the round
-// trip shows a queue, and shrinks when that queue is long or a segment is lost.
+// trip shows a queue, and shrinks when that queue is long and lasts, or a segment
+// is lost.
 type congestion struct {
 	measured                   bool
 	smoothed, variation, least time.Duration
@@ -31,6 +32,7 @@ type congestion struct {
 	window, threshold int
 	credit            int   // segments acknowledged toward the next increase
 	queueing          bool  // the last round trip was over the target
+	queueSeenAt       int64 // the last segment sent before the first such round trip
 	shrunkAt          int64 // the last segment sent before the window shrank
 }
 
@@ -62,7 +64,12 @@ func (c *congestion) measure(roundTrip, frameTime time.Duration, sequence, sent 
 	}
 
 	queued, target := roundTrip-c.least, max(leastQueueTarget, min(c.least, longestNewPath)/4, 2*frameTime)
-	if c.queueing = queued > target; !c.queueing {
+	if !c.queueing {
+		c.queueSeenAt = sent
+	}
+	// A busy machine that pauses delays all that is in flight, once. Only a later
+	// segment can show that there is a queue. On a slow path that takes too long.
+	if c.queueing = queued > target; !c.queueing || sequence <= c.queueSeenAt && frameTime <= leastQueueTarget {
 		return
 	}
 	c.threshold = min(c.threshold, c.window)
