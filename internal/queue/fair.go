@@ -40,6 +40,7 @@ type fair struct {
 	flows        map[wire.RoutedDialog]*element[flow]
 	sparse, busy list[flow]
 	bytes        [classes]int
+	frames       [classes]int
 	// fattest is the largest flow of each class among those lately pushed to or
 	// served. That finds the culprit of an overflow without a search.
 	fattest     [classes]*flow
@@ -70,6 +71,7 @@ func (q *fair) push(b *buffer.Buffer, c class, atFront bool) bool {
 		}
 	}
 	f.frames.insert(q.spareFrames.get(b), atFront)
+	q.frames[c]++
 	q.account(f, b.Footprint())
 	return true
 }
@@ -97,6 +99,7 @@ func (q *fair) account(f *flow, bytes int) {
 func (q *fair) remove(f *flow, e *element[*buffer.Buffer]) *buffer.Buffer {
 	f.frames.remove(e)
 	b := q.spareFrames.put(e)
+	q.frames[f.class]--
 	q.account(f, -b.Footprint())
 	return b
 }

@@ -171,7 +171,9 @@ func (q *Neighbor) Writable(wake func()) bool {
 	return false
 }
 
-func (q *Neighbor) hasRoom() bool { return q.routine.bytes[local] < q.limit }
+func (q *Neighbor) hasRoom() bool {
+	return q.routine.bytes[local] < q.limit && q.routine.frames[local] < MaxLocalFrames
+}
 
 // Waiters removes and returns the wake funcs that Writable has kept.
 func (q *Neighbor) Waiters() []func() {

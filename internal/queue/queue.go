@@ -61,6 +61,10 @@ const (
 	fewestSegments = 4
 	// MaxRoutineBytes caps the routine limit.
 	MaxRoutineBytes = 16 << 20
+	// MaxLocalFrames makes local senders of short frames wait well before the
+	// routine limit. Tens of thousands would fit in it, and their wait would look
+	// to each dialog like a congested path.
+	MaxLocalFrames = 512
 	// LocalOverdraft is how far local senders may run past the routine limit,
 	// with frames that cannot wait, before theirs are dropped too.
 	LocalOverdraft = 8 << 20
