@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"reflect"
 	"runtime"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -21,6 +20,7 @@ import (
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/line/linetest"
 	"github.com/openbna/bna/internal/line/memnet"
+	"github.com/openbna/bna/internal/testtool"
 )
 
 type connector func(testing.TB) (a, b *line.Line)
@@ -134,14 +134,8 @@ func TestTryWriteTakesAllOrNothingInOrder(t *testing.T) {
 	}
 }
 
-func skipUnderRaceDetector(t *testing.T) {
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		t.Skip("the race detector empties pools at random")
-	}
-}
-
 func TestCarryingFramesAllocatesNothing(t *testing.T) {
-	skipUnderRaceDetector(t)
+	testtool.NeedSteadyPools(t)
 	a, b := streams["tcp"](t)
 	frames, batch := randomFrames(100, 4000), make([]*buffer.Buffer, 8)
 	allocations := testing.AllocsPerRun(100, func() {

@@ -1,9 +1,11 @@
-// Package testtool finds the outside programs that some tests check against.
+// Package testtool finds what some tests need, and skips them without it.
 package testtool
 
 import (
 	"os"
 	"os/exec"
+	"runtime/debug"
+	"slices"
 	"testing"
 )
 
@@ -20,4 +22,13 @@ func Need(t testing.TB, program string) string {
 	}
 	t.Skip(program, "is not installed")
 	return ""
+}
+
+// NeedSteadyPools skips a test of allocations under the race detector, which
+// empties pools at random.
+func NeedSteadyPools(t testing.TB) {
+	t.Helper()
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("the race detector empties pools at random")
+	}
 }
