@@ -7,6 +7,7 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
@@ -35,6 +36,7 @@ func write(share string, program *cobra.Command, section string) error {
 		}
 	}
 	program.DisableAutoGenTag = true
+	spellOutEllipses(program)
 	name := program.Name()
 	return errors.Join(
 		doc.GenManTree(program, &doc.GenManHeader{Section: section, Source: "bna", Manual: "BNA Manual"}, man),
@@ -42,4 +44,14 @@ func write(share string, program *cobra.Command, section string) error {
 		program.GenZshCompletionFile(filepath.Join(zsh, "_"+name)),
 		program.GenFishCompletionFile(filepath.Join(fish, name+".fish"), true),
 	)
+}
+
+// spellOutEllipses replaces a character that troff lacks.
+func spellOutEllipses(cmd *cobra.Command) {
+	for _, text := range []*string{&cmd.Use, &cmd.Short, &cmd.Long, &cmd.Example} {
+		*text = strings.ReplaceAll(*text, "…", "...")
+	}
+	for _, sub := range cmd.Commands() {
+		spellOutEllipses(sub)
+	}
 }
