@@ -2,7 +2,9 @@ package nsm
 
 import (
 	"context"
+	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -11,10 +13,12 @@ import (
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/hostsvc/fault"
 	"github.com/openbna/bna/internal/hostsvc/mix"
 	"github.com/openbna/bna/internal/hostsvc/odt"
 	"github.com/openbna/bna/internal/hostsvc/tasking"
 	"github.com/openbna/bna/internal/oim"
+	"github.com/openbna/bna/internal/wire"
 )
 
 // taskSettings are the attributes of MODIFY TASK.
@@ -57,6 +61,12 @@ func taskCommands() []command {
 		}, {
 			Syntax: oim.Syntax{Name: "JOBS", Help: "List the jobs in this host's spool."},
 			class:  config.Inquiry, phases: anyPhase, parse: always(listJobs),
+		}, {
+			Syntax: oim.Syntax{
+				Name: "DELETE JOB", Operands: "number|OF [host/]usercode",
+				Help: "Remove a job, or all of a user's, with the output. Any that has not ended is terminated.",
+			},
+			class: config.Operation, phases: anyPhase, parse: parseDeleteJob,
 		},
 	}
 }
@@ -97,6 +107,10 @@ func taskList(tasks ...*hostpb.Task) *api.ExecuteResponse {
 	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Tasks{Tasks: &api.TaskList{Tasks: tasks}}}
 }
 
+func (n *Node) actorOf(id caller.Identity) mix.Actor {
+	return mix.Actor{Agent: config.AgentOf(id), Operator: n.Config().ClassesOf(id).Has(config.Operation)}
+}
+
 // controlTask counts as an inquiry, so that a task's owner gets as far as the
 // check of whose task it is.
 func controlTask(host string, control *hostpb.Control) action {
@@ -104,7 +118,7 @@ func controlTask(host string, control *hostpb.Control) action {
 		return askAboutTasks(host, &hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Control{Control: control}})
 	}
 	return action{inquiry: true, run: func(ctx context.Context, n *Node, id caller.Identity) (response *api.ExecuteResponse, err error) {
-		actor := mix.Actor{Agent: config.AgentOf(id), Operator: n.Config().ClassesOf(id).Has(config.Operation)}
+		actor := n.actorOf(id)
 		var task *hostpb.Task
 		if control.GetTerminate() && n.tasks.spool != nil {
 			task, err = n.tasks.spool.Cancel(ctx, actor, control.GetNumber())
@@ -149,4 +163,46 @@ func listJobs(_ context.Context, n *Node, _ caller.Identity) (*api.ExecuteRespon
 		list.Jobs = n.tasks.spool.List(nil)
 	}
 	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Jobs{Jobs: list}}, nil
+}
+
+func parseDeleteJob(p *oim.Parser) action {
+	var owner config.Agent
+	var number uint32
+	if p.Keyword("OF") != "" {
+		owner = parseAgent(p)
+	} else {
+		number = uint32(p.Number("a job's number", 1, math.MaxUint32))
+	}
+	return action{run: func(ctx context.Context, n *Node, id caller.Identity) (*api.ExecuteResponse, error) {
+		numbers, err := n.chooseJobs(number, owner)
+		if err != nil {
+			return nil, err
+		}
+		// Newest first, so that ending a running job starts none of the waiting ones.
+		for _, number := range slices.Backward(numbers) {
+			if _, err := n.tasks.spool.Remove(ctx, n.actorOf(id), number); err != nil {
+				return nil, err
+			}
+		}
+		return done(fmt.Sprintf("Jobs removed: %d.", len(numbers))), nil
+	}}
+}
+
+// chooseJobs returns the number or, if that is 0, those of an owner's jobs.
+func (n *Node) chooseJobs(number uint32, owner config.Agent) (numbers []uint32, err error) {
+	if n.tasks.spool == nil {
+		return nil, fault.New(fault.NotFound, "this host has no job spool")
+	} else if number != 0 {
+		return []uint32{number}, nil
+	}
+	if owner.Host == wire.FoldName(n.Config().HostName) {
+		owner.Host = ""
+	}
+	for _, job := range n.tasks.spool.List(&owner) {
+		numbers = append(numbers, job.GetNumber())
+	}
+	if len(numbers) == 0 {
+		return nil, fault.New(fault.NotFound, "%s has no jobs here", owner)
+	}
+	return numbers, nil
 }

@@ -280,3 +280,37 @@ func TestDeckWithALogOn(t *testing.T) {
 		t.Errorf("left %v, %v", left, err)
 	}
 }
+
+func TestAnOperatorRemovesADepartedUsersJobs(t *testing.T) {
+	n := newNetwork(t)
+	n.c.Execute("JOBMIXLIMIT = 1")
+	for _, text := range []string{"echo one", "echo two", "sleep 600", "echo waiting"} {
+		_, err := n.a.Client.StartJobs(t.Context(), "deck", []byte(text), "C", nil)
+		must(t, err)
+	}
+	_, err := n.a.Client.Spool("C", nil).Wait(t.Context(), 2, io.Discard)
+	must(t, err)
+	stranger := "B" + n.user[1:]
+	n.c.Execute("DELETE USER " + n.user + "; ADD USER " + stranger + " ALLOW=(JOBS, ODT)")
+	for _, command := range []string{"AT C DELETE JOB 1", "AT C DELETE JOB OF " + n.user} {
+		_, err := n.b.Client.Execute(t.Context(), command)
+		wantError(t, err, client.ErrDenied, "needs the class OPERATION")
+	}
+
+	n.c.Execute("AUTHORIZE " + stranger + " OPERATION")
+	_, err = n.b.Client.Spool("C", nil).Output(t.Context(), 1, io.Discard)
+	wantError(t, err, client.ErrDenied, "only its owner may fetch")
+	must(t, n.b.Client.Spool("C", nil).Remove(t.Context(), 1))
+	if got := n.c.Execute("DELETE JOB OF " + n.user).GetDone().GetMessage(); got != "Jobs removed: 3." {
+		t.Errorf("got %q", got)
+	}
+	if left, _ := filepath.Glob(filepath.Join(n.c.StateDir, "spool", "*.*")); len(left) != 0 {
+		t.Errorf("left %v", left)
+	}
+	if log := fmt.Sprint(n.c.Node.Log(caller.System(), 1000)); !strings.Contains(log, stranger+" removed job 1 of "+n.user) {
+		t.Errorf("the removal is not in the log: %s", log)
+	}
+	if _, err := n.c.Client.Execute(t.Context(), "DELETE JOB 2"); err == nil || !strings.Contains(err.Error(), "has no job 2") {
+		t.Errorf("a second removal gave %v", err)
+	}
+}

@@ -101,7 +101,7 @@ func (s *Spool) accept(c *hostsvc.Conversation, a *arrival, name string) error {
 }
 
 func (s *Spool) sendOutput(c *hostsvc.Conversation, user config.Agent, number uint32, follow bool) error {
-	j, err := s.find(user, number)
+	j, err := s.find(mix.Actor{Agent: user}, number) // not even an operator reads another's output
 	if err != nil {
 		return err
 	}
@@ -136,15 +136,9 @@ func (s *Spool) sendPart(c *hostsvc.Conversation, number uint32, from, to int64)
 }
 
 func (s *Spool) withdraw(c *hostsvc.Conversation, user config.Agent, number uint32) error {
-	j, err := s.find(user, number)
+	operator := s.options.Manager.Config().ClassesOf(c.Caller()).Has(config.Operation)
+	task, err := s.Remove(c.Context(), mix.Actor{Agent: user, Operator: operator}, number)
 	if err != nil {
-		return err
-	}
-	if _, err := s.Cancel(c.Context(), mix.Actor{Agent: user}, number); err != nil {
-		return err
-	}
-	task, _ := s.watch(j)
-	if err := s.remove(j); err != nil {
 		return err
 	}
 	return sendJobs(c, task)

@@ -250,7 +250,7 @@ func (s *Spool) Counts() Counts {
 func (s *Spool) admit(j *job, size int64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	const advice = "'bnactl job remove' makes room"
+	const advice = "'bnactl job remove', or its operator's DELETE JOB, makes room"
 	host, limits, user := s.options.Manager.HostName(), s.options.Limits, s.usageOf(j.owner)
 	switch {
 	case user.jobs >= limits.JobsPerUser:
@@ -311,17 +311,36 @@ func (s *Spool) save(j *job, change func(*hostpb.Task, *record)) error {
 	return err
 }
 
-// find returns a job if it is the user's. Not even an operator reads another's output.
-func (s *Spool) find(user config.Agent, number uint32) (*job, error) {
+// find returns a job if it is the actor's, or the actor is an operator.
+func (s *Spool) find(actor mix.Actor, number uint32) (*job, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	j := s.jobs[number]
 	if j == nil {
 		return nil, fault.New(fault.NotFound, "host %s has no job %d", s.options.Manager.HostName(), number)
-	} else if j.owner != user {
-		return nil, fault.New(fault.Denied, "job %d is not %s's, and only its owner may fetch or remove it", number, user)
+	} else if j.owner != actor.Agent && !actor.Operator {
+		return nil, fault.New(fault.Denied, "job %d is not %s's: only its owner may fetch it, and removing it needs the class OPERATION", number, actor.Agent)
 	}
 	return j, nil
+}
+
+// Remove ends a job if need be, deletes it with its output, and returns its final state.
+func (s *Spool) Remove(ctx context.Context, actor mix.Actor, number uint32) (*hostpb.Task, error) {
+	j, err := s.find(actor, number)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := s.Cancel(ctx, actor, number); err != nil {
+		return nil, err
+	}
+	task, _ := s.watch(j)
+	if err := s.remove(j); err != nil {
+		return nil, err
+	}
+	if j.owner != actor.Agent {
+		s.options.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_SERVICE, Text: fmt.Sprintf("%s removed job %d of %s", actor.Agent, number, j.owner)})
+	}
+	return task, nil
 }
 
 // remove forgets a job that has ended.
