@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -172,6 +174,29 @@ func TestAJobThatCannotBeSpooledIsNotAcknowledged(t *testing.T) {
 	if got := h.Counts(); got != (Counts{}) {
 		t.Errorf("counted %+v", got)
 	}
+}
+
+func TestAJobWaitsWhileItsRecordCannotBeWritten(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := store(t.TempDir())
+		must(t, s.replace(s.path(1, deckSuffix), []byte("kept")))
+		// With no such account the job starts no process, which virtual time could not wait for.
+		must(t, s.save(&hostpb.Task{Number: 1, Kind: hostpb.TaskKind_TASK_KIND_JOB, State: hostpb.TaskState_TASK_STATE_WAITING, Usercode: "ANN", Origin: "A"},
+			record{Account: "no-such-account"}))
+		h := newHost(t, string(s), DefaultLimits(), "")
+		obstacle := s.path(1, recordSuffix+newSuffix)
+		must(t, os.Mkdir(obstacle, 0o700))
+		h.Release()
+		time.Sleep(3*RetryInterval + time.Second)
+		if h.Counts().Waiting != 1 || s.size(1, deckSuffix) == 0 {
+			t.Fatalf("the job was given up: %v", h.List(nil))
+		}
+		must(t, os.Remove(obstacle))
+		time.Sleep(RetryInterval)
+		if job := h.List(nil)[0]; !strings.Contains(job.GetReason(), "no Unix account") {
+			t.Errorf("the job was not tried again: %v", job)
+		}
+	})
 }
 
 func FuzzRecord(f *testing.F) {

@@ -24,12 +24,19 @@ func (s *Spool) dispatch() {
 		user := s.users[j.owner]
 		user.running++
 		s.workers.Go(func() {
-			s.finish(j, s.run(j))
+			begun := s.begin(j)
+			if begun {
+				s.finish(j, s.run(j))
+			}
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			s.total.running--
 			user.running--
-			s.dispatch()
+			if begun {
+				s.dispatch()
+			} else if s.life.Err() == nil {
+				s.retry.Reset(RetryInterval)
+			}
 		})
 	}
 }
@@ -45,6 +52,26 @@ func (s *Spool) next() (best *job) {
 	return best
 }
 
+// begin marks a job as running on disk. If it cannot, as on a full disk, the job
+// goes back to wait: it has been acknowledged, and must not be lost.
+func (s *Spool) begin(j *job) bool {
+	if s.save(j, func(*hostpb.Task, *record) {}) == nil { // it has warned
+		return true
+	}
+	s.mu.Lock()
+	j.task.State = hostpb.TaskState_TASK_STATE_WAITING
+	cancel := j.cancel
+	s.mu.Unlock()
+	if cancel != "" { // Cancel took it for running, and waits for its end
+		s.finish(j, cancelled(cancel))
+	}
+	return false
+}
+
+func cancelled(reason string) *hostpb.Task {
+	return &hostpb.Task{State: hostpb.TaskState_TASK_STATE_TERMINATED, ExitStatus: -1, Reason: reason}
+}
+
 // run returns how a job ended.
 func (s *Spool) run(j *job) *hostpb.Task {
 	ended, err := s.runDeck(j)
@@ -55,9 +82,6 @@ func (s *Spool) run(j *job) *hostpb.Task {
 }
 
 func (s *Spool) runDeck(j *job) (*hostpb.Task, error) {
-	if err := s.save(j, func(*hostpb.Task, *record) {}); err != nil {
-		return nil, err
-	}
 	s.mu.Lock()
 	task, r := j.snapshot(), j.record
 	s.mu.Unlock()
@@ -182,7 +206,7 @@ func (s *Spool) Cancel(ctx context.Context, actor mix.Actor, number uint32) (*ho
 	j.cancel = actor.Reason()
 	s.mu.Unlock()
 	if idle {
-		s.finish(j, &hostpb.Task{State: hostpb.TaskState_TASK_STATE_TERMINATED, ExitStatus: -1, Reason: actor.Reason()})
+		s.finish(j, cancelled(actor.Reason()))
 	} else if entry != nil {
 		entry.Terminate(actor.Reason())
 	}

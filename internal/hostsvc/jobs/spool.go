@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -27,6 +28,9 @@ import (
 	"github.com/openbna/bna/internal/hostsvc/status"
 	"github.com/openbna/bna/internal/report"
 )
+
+// RetryInterval is how long jobs wait after a record could not be written.
+const RetryInterval = 30 * time.Second
 
 // Limits bound a spool. Jobs count until they are removed, and space is that of
 // decks and output.
@@ -65,6 +69,7 @@ type Spool struct {
 	life    context.Context
 	stop    context.CancelFunc
 	workers sync.WaitGroup
+	retry   *time.Timer
 
 	removing sync.Mutex
 	last     uint32 // in lastFile; under removing
@@ -128,6 +133,8 @@ func Open(options Options) (*Spool, error) {
 		}
 	}
 	s.life, s.stop = context.WithCancel(context.Background())
+	s.retry = time.AfterFunc(RetryInterval, s.Reconsider)
+	s.retry.Stop() // until a job cannot begin
 	options.Manager.Handle(hostsvc.JobTransfer, hostsvc.Service{
 		Allow: config.ServiceJobs, Noun: "job dialogs", Limit: MaxDialogs, PerUser: MaxDialogsPerUser, Serve: s.serve,
 	})
@@ -201,7 +208,7 @@ func (s *Spool) Release() {
 	s.dispatch()
 }
 
-// Reconsider starts the jobs that a new configuration has room for.
+// Reconsider starts the jobs that a new configuration, or a freed disk, has room for.
 func (s *Spool) Reconsider() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -212,6 +219,7 @@ func (s *Spool) Reconsider() {
 func (s *Spool) Close() {
 	s.mu.Lock()
 	s.stop()
+	s.retry.Stop()
 	s.mu.Unlock()
 	s.workers.Wait()
 }
@@ -337,6 +345,7 @@ func (s *Spool) Remove(ctx context.Context, actor mix.Actor, number uint32) (*ho
 	if err := s.remove(j); err != nil {
 		return nil, err
 	}
+	s.Reconsider()
 	if j.owner != actor.Agent {
 		s.options.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_SERVICE, Text: fmt.Sprintf("%s removed job %d of %s", actor.Agent, number, j.owner)})
 	}
