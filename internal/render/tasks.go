@@ -29,6 +29,9 @@ func jobs(list *api.JobList) string {
 		if job.GetState() > hostpb.TaskState_TASK_STATE_COMPLETED {
 			outcome = TaskOutcome(job)
 		}
+		if dropped := job.GetOutputDropped(); dropped > 0 {
+			outcome = strings.TrimSpace(fmt.Sprintf("%s (%d bytes of output were dropped)", outcome, dropped))
+		}
 		t.add(job.GetNumber(), job.GetName(), TaskOwner(job), job.GetBegun().AsTime().Local().Format(time.DateTime), enumName(job.GetState()),
 			duration(job.GetAccounting().GetElapsed()), processorTime(job.GetAccounting()), job.GetOutputKept(), outcome)
 	}
