@@ -121,6 +121,17 @@ func TestLimits(t *testing.T) {
 	})
 }
 
+func TestAHostHasOneShareOfStatusDialogs(t *testing.T) {
+	withHosts(t, func(t *testing.T, a, b *host) {
+		b.Handle(StatusChange, Service{Noun: "status dialogs", Limit: 8, PerUser: 1, Serve: echo})
+		first, err := a.Open(t.Context(), StatusChange, "B", caller.Identity{Usercode: "ONE"}, nil)
+		must(t, err)
+		defer first.Abort()
+		_, err = a.Open(t.Context(), StatusChange, "B", caller.Identity{Usercode: "TWO"}, nil)
+		wantFault(t, err, fault.Limit, "limit of 1 status dialogs")
+	})
+}
+
 func TestPasswordAdmitsAsThatUser(t *testing.T) {
 	withHosts(t, func(t *testing.T, a, b *host) {
 		var served caller.Identity

@@ -236,11 +236,12 @@ func (m *Manager) conduct(c *Conversation, begin *hostpb.Begin, local bool) erro
 	if local {
 		c.vouched.Host, c.vouched.Privileged = "", begin.GetPrivileged()
 	}
-	if c.protocol != StatusChange {
-		if err := checkUsercode(begin.GetUsercode()); err != nil {
-			c.vouched.Usercode = "?"
-			return err
-		}
+	if c.protocol == StatusChange {
+		// It has no users. A host that named some could take a share of the seats for each.
+		c.vouched.Usercode = ""
+	} else if err := checkUsercode(begin.GetUsercode()); err != nil {
+		c.vouched.Usercode = "?"
+		return err
 	}
 	c.caller, c.logOn = c.vouched, begin.GetLogOn()
 
