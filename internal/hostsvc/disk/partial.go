@@ -68,8 +68,13 @@ func BeginCopy(ctx context.Context, root *os.Root, name, title string, source *h
 		return nil, fault.Of(title, err)
 	}
 	p := &Partial{title: title, folder: folder, name: path.Base(name), source: source, savedAt: time.Now()}
-	if _, err = p.replaced(); err == nil {
-		p.file, err = lockPartial(folder, partialName(p.name), fs.FileMode(source.GetPermissions()).Perm()|0o600)
+	replaced, err := p.replaced()
+	if err == nil {
+		perm := fs.FileMode(source.GetPermissions()).Perm()
+		if replaced != nil { // the new content of a private file is private from the start
+			perm &= replaced.Mode().Perm()
+		}
+		p.file, err = lockPartial(folder, partialName(p.name), perm|0o600)
 	}
 	if err != nil {
 		folder.Close()

@@ -144,6 +144,19 @@ func TestWrongChecksumKeepsTheOldFile(t *testing.T) {
 	}
 }
 
+func TestAPrivateFilesNewContentIsNeverOpenToOthers(t *testing.T) {
+	root, open := newRoot(t), source()
+	open.Permissions = 0o644
+	must(t, root.WriteFile("key", nil, 0o600))
+	p := begin(t, root, "key", open, 0)
+	info, err := root.Stat(partialName("key"))
+	must(t, err)
+	if info.Mode().Perm() != 0o600 {
+		t.Errorf("the partial file has the mode %v", info.Mode())
+	}
+	finish(t, root, p)
+}
+
 func TestTwoCopiesDoNotMix(t *testing.T) {
 	root := newRoot(t)
 	p := begin(t, root, "f", source(), 0)
