@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"os/user"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -188,7 +189,7 @@ func (n *Node) validateHostServices() error {
 }
 
 func (n *Node) hostServiceWarnings() []string {
-	warnings := n.terminalWarnings()
+	warnings := append(n.terminalWarnings(), n.accountWarnings()...)
 	addresses, certified := n.HostAddresses(), n.certified()
 	for _, agent := range n.sortedUsers() {
 		address, listed := addresses[wire.FoldName(agent.Host)]
@@ -221,6 +222,27 @@ func (n *Node) hostServiceWarnings() []string {
 		}
 	}
 	return slices.Compact(warnings)
+}
+
+// accountWarnings names each ACCOUNT that this machine lacks. A number needs no entry.
+func (n *Node) accountWarnings() (warnings []string) {
+	accounts := map[string]bool{}
+	for _, u := range n.Users {
+		accounts[u.Account] = true
+	}
+	for _, service := range n.X25Services {
+		accounts[service.Account] = true
+	}
+	for _, account := range slices.Sorted(maps.Keys(accounts)) {
+		name, _, _ := strings.Cut(account, ":")
+		if strings.Trim(name, "-0123456789") == "" {
+			continue
+		}
+		if _, err := user.Lookup(name); errors.As(err, new(user.UnknownUserError)) {
+			warnings = append(warnings, fmt.Sprintf("there is no Unix account %s, so nothing can run as that ACCOUNT", name))
+		}
+	}
+	return warnings
 }
 
 func within(path, folder string) bool {

@@ -52,6 +52,12 @@ func TestHostServiceWarnings(t *testing.T) {
 		"a plain line too": {[]func(*Node){tls, func(n *Node) {
 			n.Connections = append(n.Connections, Connection{Neighbor: 2, By: "PLAIN"})
 		}}, "no password or certificate"},
+		"missing account": {[]func(*Node){password, func(n *Node) {
+			n.Users[Agent{"B", "ANN"}], n.X25Services["1"] = User{Account: "no-such-account"}, X25Service{Account: "no-such-account"}
+		}}, "no Unix account no-such-account"},
+		"real accounts": {[]func(*Node){password, func(n *Node) {
+			n.Users[Agent{"B", "ANN"}], n.Users[Agent{"B", "BOB"}] = User{Account: "root"}, User{Account: "54321:54321"}
+		}}, ""},
 		"missing folder": {[]func(*Node){password, func(n *Node) { n.Packs["Q"] = Pack{Path: filepath.Join(dir, "x")} }}, "no folder"},
 		"programs":       {[]func(*Node){password, func(n *Node) { n.Packs["Q"] = Pack{Path: dir, Access: Execute} }}, "change the programs"},
 		"guard":          {[]func(*Node){password, func(n *Node) { n.Packs["Q"] = Pack{Path: dir, Guard: dir + "/g"} }}, "change the guard file"},
