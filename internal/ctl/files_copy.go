@@ -84,6 +84,10 @@ func parseCopy(words []string) (statement copyStatement, err error) {
 	if from < 1 {
 		return statement, usageError("the syntax is " + copySyntax)
 	}
+	// Commas are optional, so X AS Y would be three titles, and would replace the other pack's X.
+	if from > 2 && slices.ContainsFunc(words[1:from-1], is("AS")) {
+		return statement, usageError("COPY keeps each title; cp gives a file another. For a file named AS, add a comma after it")
+	}
 	for _, word := range words[:from] {
 		for title := range strings.FieldsFuncSeq(word, func(r rune) bool { return r == ',' }) {
 			if title = strings.TrimSuffix(title, "/="); !fs.ValidPath(title) { // X/= is the whole folder X

@@ -5,6 +5,15 @@ import (
 	"testing"
 )
 
+func TestCopyDoesNotTakeARenamingForThreeTitles(t *testing.T) {
+	if statement, err := parseCopy([]string{"X AS Y FROM P TO Q"}); err == nil {
+		t.Errorf("took it as %+v", statement)
+	}
+	if statement, err := parseCopy([]string{"X, AS, Y FROM P TO Q"}); err != nil || len(statement.titles) != 3 {
+		t.Errorf("got %+v, %v", statement, err)
+	}
+}
+
 func FuzzParseCopy(f *testing.F) {
 	f.Add("A, B, X FROM OURPACK (KIND=DISK) TO THEIRPACK (KIND=DISK, HOSTNAME=THEM)")
 	f.Add(`"a b", D/= FROM P HOSTNAME=B TO Q HOSTNAME`)
