@@ -15,6 +15,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/portstream"
+	"github.com/openbna/bna/internal/socket"
 )
 
 const (
@@ -133,12 +134,12 @@ func (s *portSession) dial() (io.ReadWriter, error) {
 		return nil, err
 	}
 	context.AfterFunc(s.ctx, func() { _ = conn.Close() })
-	socket := conn.(*net.UnixConn)
-	_ = socket.SetWriteBuffer(socketBuffer) // the default is only slower
+	local := conn.(*net.UnixConn)
+	_ = local.SetWriteBuffer(socketBuffer) // the default is only slower
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.direct, err = socket.SyscallConn()
-	return socket, err
+	s.direct, err = local.SyscallConn()
+	return socket.Of(local), err
 }
 
 // explain words the error that ended the stream.
@@ -223,11 +224,11 @@ func (s *portSession) flush() {
 	s.mu.Unlock()
 	// The sender meets any error again, and reports it.
 	_ = s.direct.Write(func(fd uintptr) bool {
-		sent, _ = syscall.Write(int(fd), frames)
+		sent, _ = socket.WriteNow(fd, frames)
 		return true
 	})
 	s.mu.Lock()
-	s.sent = max(sent, 0)
+	s.sent = sent
 	if s.sent < len(frames) || len(s.out) > 0 {
 		s.kick <- struct{}{}
 		return

@@ -22,6 +22,7 @@ import (
 
 	"github.com/openbna/bna/internal/buffer"
 	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/socket"
 	"github.com/openbna/bna/internal/wire"
 )
 
@@ -99,7 +100,7 @@ type Line struct {
 
 func newLine(transport io.WriteCloser, remote string, o Options) *Line {
 	l := &Line{transport: transport, remote: remote, closed: make(chan struct{})}
-	l.turn = make(chan struct{}, 1)
+	l.writer, l.turn = transport, make(chan struct{}, 1)
 	l.shaper.init(l, o)
 	return l
 }
@@ -117,6 +118,10 @@ func newStreamLine(stream io.ReadWriteCloser, remote string, o Options) *Line {
 	frames := assembler{limit: o.frameLimit(), counters: &l.counters}
 	receiver := &streamReceiver{source: newSource(stream), counters: &l.counters}
 	l.receiver, l.tryWrite = receiver, newTryWrite(stream)
+	raw := rawSocket(stream)
+	if raw != nil {
+		l.writer = socket.New(raw)
+	}
 	switch o.Config.EffectiveFraming() {
 	case config.FramingAsync:
 		l.encode, receiver.decoder = appendAsync, &asyncDecoder{assembler: frames}
@@ -124,7 +129,7 @@ func newStreamLine(stream io.ReadWriteCloser, remote string, o Options) *Line {
 		l.encode, receiver.decoder = appendSync, &syncDecoder{assembler: frames}
 	default:
 		l.encode, receiver.decoder = appendLength, &lengthDecoder{assembler: frames}
-		l.gathers = rawSocket(stream) != nil
+		l.gathers = raw != nil
 	}
 	return l
 }

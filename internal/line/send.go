@@ -21,6 +21,7 @@ const (
 // sender is the sending half of a Line.
 type sender struct {
 	encode    encoder
+	writer    io.Writer          // the transport, or a quicker way to it
 	datagrams bool               // each frame is a write of its own
 	gathers   bool               // LENGTH framing on a socket, so writev can be used
 	tryWrite  func(p []byte) int // nil if the transport cannot write without waiting
@@ -73,7 +74,7 @@ func (l *Line) wrote(n int, err error) error {
 	return explained
 }
 
-func (l *Line) put(p []byte) error { return l.wrote(l.transport.Write(p)) }
+func (l *Line) put(p []byte) error { return l.wrote(l.writer.Write(p)) }
 
 // Write sends frames, each with its FCS. It waits while the transport is full,
 // and on a paced line until they have nearly left. An error is final.

@@ -7,6 +7,7 @@ import (
 	"syscall"
 
 	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/socket"
 )
 
 const (
@@ -78,12 +79,11 @@ func (s *source) fill() error {
 
 func (s *source) readSocket(fd uintptr) (done bool) {
 	s.chunk = getChunk()
-	n, err := syscall.Read(int(fd), s.chunk[:])
-	s.keep(s.chunk[:max(n, 0)])
+	n, err := socket.ReadNow(fd, s.chunk[:])
+	s.keep(s.chunk[:n])
 	switch {
 	case err == syscall.EAGAIN:
 		return false
-	case err == syscall.EINTR:
 	case err != nil:
 		s.err = err
 	case n == 0:

@@ -10,6 +10,7 @@ import (
 
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/portstream"
+	"github.com/openbna/bna/internal/socket"
 )
 
 const (
@@ -32,9 +33,9 @@ type sharedSocket struct {
 
 // Share serves the port streams that arrive on a Unix socket, and returns a
 // listener for its other connections. Serving begins with the first Accept.
-func (s *Server) Share(socket net.Listener) net.Listener {
+func (s *Server) Share(listener net.Listener) net.Listener {
 	ctx, stop := context.WithCancel(s.ctx)
-	return &sharedSocket{Listener: socket, server: s, others: make(chan net.Conn), ctx: ctx, stop: stop}
+	return &sharedSocket{Listener: listener, server: s, others: make(chan net.Conn), ctx: ctx, stop: stop}
 }
 
 func (l *sharedSocket) Accept() (net.Conn, error) {
@@ -90,7 +91,7 @@ func (l *sharedSocket) sort(conn *net.UnixConn) bool {
 	_ = conn.SetReadDeadline(time.Time{})
 	if isStream {
 		_ = conn.SetWriteBuffer(maxWindow)
-		l.server.serveStream(caller.NewContext(context.Background(), id), conn, func() { _ = conn.Close() })
+		l.server.serveStream(caller.NewContext(context.Background(), id), socket.Of(conn), func() { _ = conn.Close() })
 		return false
 	}
 	select {

@@ -1,0 +1,12 @@
+//go:build !linux || race
+
+package socket
+
+import "syscall"
+
+// Other systems have no stable system call numbers, and the race detector must
+// see what each call touches.
+
+func read(fd int, p []byte) (int, error) { return syscall.Read(fd, p) }
+
+func write(fd int, p []byte) (int, error) { return syscall.Write(fd, p) }
