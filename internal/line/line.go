@@ -117,7 +117,7 @@ func newStreamLine(stream io.ReadWriteCloser, remote string, o Options) *Line {
 	l := newLine(stream, remote, o)
 	frames := assembler{limit: o.frameLimit(), counters: &l.counters}
 	receiver := &streamReceiver{source: newSource(stream), counters: &l.counters}
-	l.receiver, l.tryWrite = receiver, newTryWrite(stream)
+	l.receiver = receiver
 	raw := rawSocket(stream)
 	if raw != nil {
 		l.writer = socket.New(raw)

@@ -113,37 +113,14 @@ func TestOneReadBringsManyFrames(t *testing.T) {
 	}
 }
 
-func TestTryWriteTakesAllOrNothingInOrder(t *testing.T) {
-	for _, name := range []string{"tcp", "unix", "memory"} {
-		a, b := streams[name](t)
-		frames := randomFrames(50_001, 7)
-		taken := 0
-		for a.TryWrite(frames) { // until the transport is full
-			taken++
-		}
-		if taken == 0 {
-			t.Fatalf("%s: an idle line took nothing", name)
-		}
-		written := make(chan error)
-		go func() { written <- a.Write(sabm) }()
-		expect(t, b, append(slices.Repeat(frames, taken), sabm...))
-		check(t, <-written)
-		if a.Close(); a.TryWrite(sabm) {
-			t.Errorf("%s: a closed line took a frame", name)
-		}
-	}
-}
-
 func TestCarryingFramesAllocatesNothing(t *testing.T) {
 	testtool.NeedSteadyPools(t)
 	a, b := streams["tcp"](t)
 	frames, batch := randomFrames(100, 4000), make([]*buffer.Buffer, 8)
 	allocations := testing.AllocsPerRun(100, func() {
 		check(t, a.Write(frames))
-		if !a.TryWrite(frames) {
-			t.Fatal("TryWrite refused")
-		}
-		for got := 0; got < 2*len(frames); {
+		check(t, a.Write(frames[:1])) // not gathered
+		for got := 0; got < len(frames)+1; {
 			n, err := b.Read(batch)
 			check(t, err)
 			buffer.ReleaseAll(batch[:n])

@@ -6,25 +6,18 @@ import (
 	"io"
 	"net"
 	"sync/atomic"
-	"syscall"
 )
 
-const (
-	// gatherSize is the length from which a body is handed to the kernel where
-	// it lies. Shorter ones are cheaper to copy together.
-	gatherSize = 2 << 10
-	// maxTryWrite is the most that TryWrite takes, and so the most that it may
-	// leave to be written in the background.
-	maxTryWrite = 128 << 10
-)
+// gatherSize is the length from which a body is handed to the kernel where it
+// lies. Shorter ones are cheaper to copy together.
+const gatherSize = 2 << 10
 
 // sender is the sending half of a Line.
 type sender struct {
 	encode    encoder
-	writer    io.Writer          // the transport, or a quicker way to it
-	datagrams bool               // each frame is a write of its own
-	gathers   bool               // LENGTH framing on a socket, so writev can be used
-	tryWrite  func(p []byte) int // nil if the transport cannot write without waiting
+	writer    io.Writer // the transport, or a quicker way to it
+	datagrams bool      // each frame is a write of its own
+	gathers   bool      // LENGTH framing on a socket, so writev can be used
 
 	// turn is full while someone is writing. It is a channel so that the wait
 	// for it can be given up.
@@ -139,49 +132,6 @@ func (l *Line) writeGathered(copies []byte, frames []Frame) (n int, err error) {
 	return n, l.wrote(int(written), err)
 }
 
-// TryWrite is Write for a caller that must not wait. It takes all of the frames
-// or, reporting false, none.
-func (l *Line) TryWrite(frames []Frame) bool {
-	size := 0
-	for _, f := range frames {
-		size += f.size()
-	}
-	if l.tryWrite == nil || size > maxTryWrite {
-		return false
-	}
-	select {
-	case l.turn <- struct{}{}:
-	default:
-		return false
-	}
-	if l.shaper.engaged.Load() || l.failure() != nil {
-		l.endTurn()
-		return false
-	}
-
-	scratch := getChunk()
-	encoded, n := l.encodeSome(scratch[:0], frames)
-	written := 0
-	if n == len(frames) {
-		written = l.tryWrite(encoded)
-		l.counters.bytesOut.Add(uint64(written))
-	}
-	if written == 0 || written == len(encoded) || !l.finishWrite(scratch, encoded[written:]) {
-		chunks.Put(scratch)
-		l.endTurn()
-	}
-	return written > 0 || len(frames) == 0
-}
-
-// finishWrite writes rest in the background, and only then ends the turn.
-func (l *Line) finishWrite(scratch *chunk, rest []byte) bool {
-	return l.start(func() {
-		_ = l.put(rest) // the next Write returns the error
-		chunks.Put(scratch)
-		l.endTurn()
-	})
-}
-
 // Flush waits until everything written has been given to the transport.
 func (l *Line) Flush(ctx context.Context) error {
 	if err := l.takeTurn(ctx); err != nil {
@@ -189,34 +139,4 @@ func (l *Line) Flush(ctx context.Context) error {
 	}
 	defer l.endTurn()
 	return l.shaper.drain(ctx)
-}
-
-// A TryWriter is a connection of an injected Network that can write without
-// waiting. It returns how many bytes it took.
-type TryWriter interface {
-	TryWrite(p []byte) int
-}
-
-// newTryWrite returns a function that writes what the stream will take at once.
-// It takes nothing from a failed stream, and leaves the error for Write to find.
-func newTryWrite(stream io.Reader) func([]byte) int {
-	if w, ok := stream.(TryWriter); ok {
-		return w.TryWrite
-	}
-	socket := rawSocket(stream)
-	if socket == nil {
-		return nil
-	}
-	var offered []byte
-	var taken int
-	attempt := func(fd uintptr) bool {
-		taken, _ = syscall.Write(int(fd), offered)
-		return true
-	}
-	return func(p []byte) int {
-		offered, taken = p, 0
-		_ = socket.Write(attempt)
-		offered = nil
-		return max(taken, 0)
-	}
 }

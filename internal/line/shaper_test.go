@@ -140,9 +140,6 @@ func TestAdjustChangesALiveLine(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			a, b := inMemory(t, scheme, config.Line{Loss: 1})
 			check(t, a.Write(sabm))
-			if a.TryWrite(sabm) {
-				t.Error("TryWrite went around the impairments")
-			}
 
 			frames := randomFrames(10, 20000, 30)
 			a.Adjust(config.Line{Delay: time.Minute})
@@ -154,9 +151,6 @@ func TestAdjustChangesALiveLine(t *testing.T) {
 			expect(t, b, frames)
 			if took := time.Since(start); took < time.Second || took > 1200*time.Millisecond {
 				t.Errorf("took %v", took)
-			}
-			if synctest.Wait(); a.TryWrite(sabm) != (scheme == "tcp") {
-				t.Error("the line did not return to the fast path")
 			}
 		})
 	}

@@ -211,16 +211,6 @@ func (s *stream) Write(p []byte) (n int, err error) {
 	return n, err
 }
 
-// TryWrite implements line.TryWriter.
-func (s *stream) TryWrite(p []byte) (n int) {
-	s.lock()
-	defer s.unlock()
-	if !s.closed && !s.host.frozen {
-		n, _ = s.send(p)
-	}
-	return n
-}
-
 func (s *stream) send(p []byte) (int, error) {
 	if gone, _ := s.peerGone(); gone || s.broken {
 		return 0, syscall.EPIPE
