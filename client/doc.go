@@ -15,8 +15,20 @@
 // When a program dies, the daemon aborts its dialogs. The other end then reads
 // [ErrAborted] where a clean close would give io.EOF.
 //
+// # Host services
+//
+//   - [Client.Pack] is a remote folder as an fs.FS, and [Client.Copy] copies files.
+//   - [Client.Command] runs a remote task, in the manner of os/exec.
+//   - [Client.StartJobs] sends jobs, and [Client.Spool] follows them.
+//   - [Client.ConnectTerminal] and [Client.AttachTerminal] transfer terminals.
+//
+// # X.25
+//
+// [Client.PlaceCall] and [Client.ListenCalls] make and take virtual calls.
+//
 // # Operations
 //
 // [Client.Execute] runs operator commands, and [Client.Reports] follows what
-// happens at the node.
+// happens at the node. [Client.ExecuteAt] and [Client.Capture] are AT and frame
+// capture.
 package client

@@ -60,7 +60,7 @@ func TestANetworkThroughAnX25Switch(t *testing.T) {
 			a.awaitHosts(2)
 
 			content := make([]byte, 100_000)
-			rand.NewChaCha8([32]byte{}).Read(content)
+			_, _ = rand.NewChaCha8([32]byte{}).Read(content)
 			source := filepath.Join(t.TempDir(), "source")
 			succeed(t, os.WriteFile(source, content, 0o600))
 			copyAs := func(title string) {

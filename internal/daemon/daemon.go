@@ -11,11 +11,10 @@ import (
 	"sync"
 
 	"go.uber.org/zap"
+	"google.golang.org/grpc"
 
 	"github.com/openbna/bna/internal/certs"
 	"github.com/openbna/bna/internal/nsm"
-	"github.com/openbna/bna/internal/opsapi"
-	"github.com/openbna/bna/internal/portapi"
 	"github.com/openbna/bna/internal/version"
 )
 
@@ -36,9 +35,7 @@ type Daemon struct {
 	log     *zap.Logger
 	node    *nsm.Node
 
-	rpc   *rpcServers
-	ports *portapi.Server
-	mux   *http.ServeMux
+	rpc *rpcServers
 
 	socket      net.Listener
 	rpcListener net.Listener // nil when off
@@ -52,7 +49,7 @@ type Daemon struct {
 // Start brings up a daemon, or nothing at all. Everything that can fail is
 // claimed before the init file takes effect.
 func Start(ctx context.Context, options Options) (*Daemon, error) {
-	d := &Daemon{options: options, log: options.Logger, mux: http.NewServeMux()}
+	d := &Daemon{options: options, log: options.Logger}
 	if err := d.start(ctx); err != nil {
 		d.Close()
 		return nil, err
@@ -84,17 +81,13 @@ func (d *Daemon) start(ctx context.Context) error {
 	if d.rpc, err = newRPCServers(d.options); err != nil {
 		return err
 	}
-	opsapi.Register(d.rpc, d.node)
-	d.servePorts()
-	d.serveFiles()
-	d.serveTasks()
-	d.serveX25()
-	d.serveWatch()
+	d.registerServices()
 
-	if d.options.InitFile != "" {
-		if err := d.node.Init(ctx, d.options.InitFile); err != nil {
-			return err
-		}
+	// Spooled jobs wait for the init file's ENDINIT.
+	if d.options.InitFile == "" {
+		d.node.ReleaseJobs()
+	} else if err := d.node.Init(ctx, d.options.InitFile); err != nil {
+		return err
 	}
 	d.serveRPC()
 	d.serveHTTP()
@@ -154,5 +147,5 @@ func (d *Daemon) serve(name string, run func() error) {
 }
 
 func isClosed(err error) bool {
-	return errors.Is(err, http.ErrServerClosed) || errors.Is(err, errRPCStopped)
+	return errors.Is(err, http.ErrServerClosed) || errors.Is(err, grpc.ErrServerStopped)
 }

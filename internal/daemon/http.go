@@ -8,14 +8,21 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/metrics"
+	"github.com/openbna/bna/internal/statuspage"
 )
 
 func (d *Daemon) serveHTTP() {
 	if d.web == nil {
 		return
 	}
-	d.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	d.mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+	mux := http.NewServeMux()
+	page := statuspage.New(d.node)
+	d.onClose(page.Close)
+	mux.Handle("GET /", page)
+	mux.Handle("GET /metrics", metrics.Handler(d.node))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		if phase := d.node.Phase(); phase != api.Phase_PHASE_OPERATING {
 			http.Error(w, "not ready: "+phase.String(), http.StatusServiceUnavailable)
 			return
@@ -23,7 +30,7 @@ func (d *Daemon) serveHTTP() {
 		fmt.Fprintln(w, "ok")
 	})
 	server := &http.Server{
-		Handler:           d.mux,
+		Handler:           mux,
 		ReadHeaderTimeout: handshakeTimeout,
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    16 << 10,

@@ -23,8 +23,6 @@ import (
 
 const handshakeTimeout = 10 * time.Second
 
-var errRPCStopped = grpc.ErrServerStopped
-
 // rpcServers serves one set of services on the Unix socket and, if asked, on TCP.
 type rpcServers struct {
 	local  *grpc.Server

@@ -3,12 +3,12 @@ package testnet
 import (
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/openbna/bna/internal/freeport"
+	"github.com/openbna/bna/internal/testtool"
 )
 
 // Link joins two hosts by TCP. The first dials. Link{"A", "B"} makes the station
@@ -44,20 +44,8 @@ func FreeAddress(t testing.TB) string {
 	return reservation.Address()
 }
 
-// ShortDir returns a temporary folder whose path leaves room for a socket's name.
-func ShortDir(t testing.TB) string {
-	t.Helper()
-	dir, err := os.MkdirTemp("", "bna")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	// Tasks and clients may run as other accounts.
-	if err := os.Chmod(dir, 0o755); err != nil {
-		t.Fatal(err)
-	}
-	return dir
-}
+// ShortDir returns a temporary folder for a node's files and socket.
+func ShortDir(t testing.TB) string { return testtool.Folder(t, 0o755) }
 
 // Await polls until a condition holds. Its limit is generous, since it is there
 // only to end a test that has failed.

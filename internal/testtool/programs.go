@@ -17,7 +17,7 @@ func Account() string { return strconv.Itoa(cmp.Or(os.Geteuid(), 65534)) }
 // Programs returns the folder for an EXECUTE pack, with a shell script of each name.
 func Programs(t testing.TB, scripts map[string]string) string {
 	t.Helper()
-	dir := folder(t, 0o755)
+	dir := Folder(t, 0o755)
 	for name, text := range scripts {
 		// A file that this process held open for writing while another test forked
 		// could not be run for a moment.
@@ -31,10 +31,11 @@ func Programs(t testing.TB, scripts map[string]string) string {
 }
 
 // Scratch returns a folder that programs of any account can write.
-func Scratch(t testing.TB) string { return folder(t, 0o777) }
+func Scratch(t testing.TB) string { return Folder(t, 0o777) }
 
-// folder is not within t.TempDir, which other accounts cannot enter.
-func folder(t testing.TB, mode os.FileMode) string {
+// Folder returns a temporary folder that other accounts can reach, unlike
+// t.TempDir, and whose path leaves room for a socket's name.
+func Folder(t testing.TB, mode os.FileMode) string {
 	t.Helper()
 	dir, err := os.MkdirTemp("", "bna")
 	if err == nil {

@@ -1,4 +1,4 @@
-// Package testtool finds what some tests need, and skips them without it.
+// Package testtool gives tests outside programs, accounts and folders.
 package testtool
 
 import (
