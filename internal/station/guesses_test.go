@@ -37,10 +37,11 @@ func TestWrongPasswordsArePacedAndKeepNobodyOut(t *testing.T) {
 							p := dialPeer(t, network.Host(c.machine(caller, try)), "tcp://b:4902")
 							p.send(wire.Greeting0{Version: wire.CurrentVersion(), Origin: 1},
 								wire.Greeting1{Origin: 1, NetworkSegmentSize: 256, LinkSegmentSize: 256, Password: fmt.Sprint(try)})
-							for ctx.Err() == nil && p.next() != (wire.Greeting2{Answer: wire.GreetingPasswordMismatch}) {
-							}
-							if ctx.Err() == nil {
-								refusals.Add(1)
+							for ctx.Err() == nil {
+								if p.next() == (wire.Greeting2{Answer: wire.GreetingPasswordMismatch}) && ctx.Err() == nil {
+									refusals.Add(1)
+									break
+								}
 							}
 							time.Sleep(10 * time.Millisecond)
 						}
