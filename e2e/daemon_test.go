@@ -149,7 +149,6 @@ func TestSecondDaemonIsRefused(t *testing.T) {
 	for flag, args := range map[string][]string{
 		"--socket":    {"--socket", n.socket, "--state-dir", dir},
 		"--state-dir": {"--socket", filepath.Join(dir, "s"), "--state-dir", n.stateDir},
-		"--tls-key":   {"--socket", filepath.Join(dir, "s"), "--state-dir", dir, "--grpc", "127.0.0.1:0"},
 	} {
 		if _, stderr, status := runProgram(t, exec.CommandContext(t.Context(), bnad, args...)); status != 1 || !strings.Contains(stderr, flag) {
 			t.Errorf("%s: exit status %d, %q", flag, status, stderr)

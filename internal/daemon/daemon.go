@@ -94,16 +94,19 @@ func (d *Daemon) start(ctx context.Context) error {
 	return nil
 }
 
+// listen opens the socket last, so that whoever finds it finds the rest too.
 func (d *Daemon) listen() (err error) {
+	if d.rpcListener, err = d.listenOnTCP("--grpc", d.options.GRPC, maxTLSConnections); err != nil {
+		return err
+	}
+	if d.web, err = d.listenOnTCP("--http", d.options.HTTP, maxHTTPConnections); err != nil {
+		return err
+	}
 	if d.socket, err = listenOnSocket(d.options.Socket); err != nil {
 		return err
 	}
 	d.closeLater(d.socket)
-	if d.rpcListener, err = d.listenOnTCP("--grpc", d.options.GRPC, maxTLSConnections); err != nil {
-		return err
-	}
-	d.web, err = d.listenOnTCP("--http", d.options.HTTP, maxHTTPConnections)
-	return err
+	return nil
 }
 
 // Node returns the node that the daemon serves.

@@ -1,6 +1,7 @@
 package line
 
 import (
+	"errors"
 	"io"
 	"net"
 	"sync"
@@ -82,7 +83,7 @@ func (s *source) readSocket(fd uintptr) (done bool) {
 	n, err := socket.ReadNow(fd, s.chunk[:])
 	s.keep(s.chunk[:n])
 	switch {
-	case err == syscall.EAGAIN:
+	case errors.Is(err, syscall.EAGAIN):
 		return false
 	case err != nil:
 		s.err = err

@@ -7,6 +7,7 @@
 package socket
 
 import (
+	"errors"
 	"io"
 	"net"
 	"os"
@@ -66,7 +67,7 @@ func (t *transfer) finish(err error) (int, error) {
 func (t *transfer) read(fd uintptr) bool {
 	n, err := ReadNow(fd, t.data)
 	switch {
-	case err == syscall.EAGAIN:
+	case errors.Is(err, syscall.EAGAIN):
 		return false
 	case err != nil:
 		t.err = os.NewSyscallError("read", err)
@@ -80,7 +81,7 @@ func (t *transfer) read(fd uintptr) bool {
 func (t *transfer) write(fd uintptr) bool {
 	for t.moved < len(t.data) && t.err == nil {
 		n, err := WriteNow(fd, t.data[t.moved:])
-		if err == syscall.EAGAIN {
+		if errors.Is(err, syscall.EAGAIN) {
 			return false
 		}
 		t.moved, t.err = t.moved+n, os.NewSyscallError("write", err)
@@ -96,7 +97,7 @@ func WriteNow(fd uintptr, p []byte) (int, error) { return persist(write, fd, p) 
 
 func persist(call func(int, []byte) (int, error), fd uintptr, p []byte) (int, error) {
 	for {
-		if n, err := call(int(fd), p); err != syscall.EINTR {
+		if n, err := call(int(fd), p); !errors.Is(err, syscall.EINTR) {
 			return max(n, 0), err
 		}
 	}
