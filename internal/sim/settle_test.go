@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"math"
@@ -143,7 +144,7 @@ type holdings struct {
 }
 
 func (n *network) holdings() holdings {
-	h := holdings{goroutines: runtime.NumGoroutine(), connections: n.lines.Open()}
+	h := holdings{goroutines: bubbleGoroutines(), connections: n.lines.Open()}
 	for i := range n.nodes {
 		ports := n.node(i).Ports().Statistics()
 		for _, count := range ports.Subports {
@@ -156,8 +157,18 @@ func (n *network) holdings() holdings {
 	return h
 }
 
-// holdsNoMoreThan returns a check that nothing has leaked. The goroutines are the
-// whole process's, so there may be fewer: those of the test before may have ended.
+// bubbleGoroutines counts the simulation's goroutines, and not those that the
+// test runner or the fuzzer start meanwhile.
+func bubbleGoroutines() int {
+	for size := 1 << 18; ; size *= 4 {
+		stacks := make([]byte, size)
+		if n := runtime.Stack(stacks, true); n < size {
+			return bytes.Count(stacks[:n], []byte(", synctest bubble "))
+		}
+	}
+}
+
+// holdsNoMoreThan returns a check that nothing has leaked.
 func (n *network) holdsNoMoreThan(idle holdings) func() error {
 	return func() error {
 		now := n.holdings()
