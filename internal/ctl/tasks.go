@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"regexp"
@@ -116,11 +117,15 @@ func (a *app) runTask(interruptible context.Context, s *runStatement, accounting
 	defer abandon()
 	starting := context.AfterFunc(interruptible, abandon)
 	task := c.Command(ctx, s.host, s.program, s.args...)
-	task.Attributes, task.Stdin, task.Stdout, task.Stderr = &s.settings.Attributes, a.stdin, a.stdout, a.stderr
+	// Its output waits for that handover, since whoever sees output may signal at once.
+	handedOver := make(chan struct{})
+	task.Attributes, task.Stdin = &s.settings.Attributes, a.stdin
+	task.Stdout, task.Stderr = heldWriter{a.stdout, handedOver}, heldWriter{a.stderr, handedOver}
 	if err := task.Start(); err != nil {
 		return err
 	}
 	starting()
+	close(handedOver)
 	go passSignals(ctx, task, signals, abandon)
 	ended, err := task.Wait()
 	switch {
@@ -131,6 +136,17 @@ func (a *app) runTask(interruptible context.Context, s *runStatement, accounting
 		fmt.Fprintln(a.stderr, render.TaskAccounting(ended.GetAccounting()))
 	}
 	return a.exitAs(err)
+}
+
+// heldWriter writes nothing until release is closed.
+type heldWriter struct {
+	to      io.Writer
+	release <-chan struct{}
+}
+
+func (w heldWriter) Write(p []byte) (int, error) {
+	<-w.release
+	return w.to.Write(p)
 }
 
 func passSignals(ctx context.Context, task *client.Cmd, signals <-chan os.Signal, abandon func()) {
