@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/openbna/bna/api/hostpb"
@@ -44,7 +45,8 @@ type sharedDialog struct {
 	last     int64
 	controls []*hostpb.Shared
 	idle     *time.Timer
-	asking   chan struct{} // set from our idle message until it is answered
+	idleAt   atomic.Pointer[time.Time] // when idle is due
+	asking   chan struct{}             // set from our idle message until it is answered
 	closing  bool
 }
 
@@ -138,17 +140,19 @@ func (d *sharedDialog) writeControls() error {
 
 // awaitIdle restarts the timer whose end closes the dialog, if it is unused then.
 func (d *sharedDialog) awaitIdle() {
+	wait := IdleTimeout
 	if d.manager.draining.Load() {
-		d.idle.Reset(drainTimeout)
-	} else {
-		d.idle.Reset(IdleTimeout)
+		wait = drainTimeout
 	}
+	d.idleAt.Store(new(time.Now().Add(wait)))
+	d.idle.Reset(wait)
 }
 
 func (d *sharedDialog) offerToClose() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if len(d.channels) == 0 && d.asking == nil {
+	// The timer may have fired just before a conversation's end restarted it.
+	if len(d.channels) == 0 && d.asking == nil && !time.Now().Before(*d.idleAt.Load()) {
 		d.asking = make(chan struct{})
 		d.post(&hostpb.Shared{Kind: &hostpb.Shared_Idle{Idle: true}})
 	}
