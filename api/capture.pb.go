@@ -244,60 +244,6 @@ func (x *CapturedFrame) GetDce() bool {
 	return false
 }
 
-// ExplainedFrame is what bnactl's capture and decode print with --json.
-type ExplainedFrame struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Frame *CapturedFrame         `protobuf:"bytes,1,opt,name=frame,proto3" json:"frame,omitempty"`
-	// A line for people about each layer, from the link upward.
-	Layers        []string `protobuf:"bytes,2,rep,name=layers,proto3" json:"layers,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ExplainedFrame) Reset() {
-	*x = ExplainedFrame{}
-	mi := &file_bna_v1_capture_proto_msgTypes[3]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ExplainedFrame) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ExplainedFrame) ProtoMessage() {}
-
-func (x *ExplainedFrame) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_capture_proto_msgTypes[3]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ExplainedFrame.ProtoReflect.Descriptor instead.
-func (*ExplainedFrame) Descriptor() ([]byte, []int) {
-	return file_bna_v1_capture_proto_rawDescGZIP(), []int{3}
-}
-
-func (x *ExplainedFrame) GetFrame() *CapturedFrame {
-	if x != nil {
-		return x.Frame
-	}
-	return nil
-}
-
-func (x *ExplainedFrame) GetLayers() []string {
-	if x != nil {
-		return x.Layers
-	}
-	return nil
-}
-
 var File_bna_v1_capture_proto protoreflect.FileDescriptor
 
 const file_bna_v1_capture_proto_rawDesc = "" +
@@ -321,10 +267,7 @@ const file_bna_v1_capture_proto_rawDesc = "" +
 	"connection\x12\x18\n" +
 	"\adropped\x18\t \x01(\x04R\adropped\x12\x10\n" +
 	"\x03dce\x18\n" +
-	" \x01(\bR\x03dce\"U\n" +
-	"\x0eExplainedFrame\x12+\n" +
-	"\x05frame\x18\x01 \x01(\v2\x15.bna.v1.CapturedFrameR\x05frame\x12\x16\n" +
-	"\x06layers\x18\x02 \x03(\tR\x06layers2F\n" +
+	" \x01(\bR\x03dce2F\n" +
 	"\aCapture\x12;\n" +
 	"\x06Frames\x12\x16.bna.v1.CaptureRequest\x1a\x17.bna.v1.CaptureResponse0\x01B\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
 
@@ -340,25 +283,23 @@ func file_bna_v1_capture_proto_rawDescGZIP() []byte {
 	return file_bna_v1_capture_proto_rawDescData
 }
 
-var file_bna_v1_capture_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_bna_v1_capture_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_bna_v1_capture_proto_goTypes = []any{
 	(*CaptureRequest)(nil),        // 0: bna.v1.CaptureRequest
 	(*CaptureResponse)(nil),       // 1: bna.v1.CaptureResponse
 	(*CapturedFrame)(nil),         // 2: bna.v1.CapturedFrame
-	(*ExplainedFrame)(nil),        // 3: bna.v1.ExplainedFrame
-	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
+	(*timestamppb.Timestamp)(nil), // 3: google.protobuf.Timestamp
 }
 var file_bna_v1_capture_proto_depIdxs = []int32{
 	2, // 0: bna.v1.CaptureResponse.frames:type_name -> bna.v1.CapturedFrame
-	4, // 1: bna.v1.CapturedFrame.time:type_name -> google.protobuf.Timestamp
-	2, // 2: bna.v1.ExplainedFrame.frame:type_name -> bna.v1.CapturedFrame
-	0, // 3: bna.v1.Capture.Frames:input_type -> bna.v1.CaptureRequest
-	1, // 4: bna.v1.Capture.Frames:output_type -> bna.v1.CaptureResponse
-	4, // [4:5] is the sub-list for method output_type
-	3, // [3:4] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	3, // 1: bna.v1.CapturedFrame.time:type_name -> google.protobuf.Timestamp
+	0, // 2: bna.v1.Capture.Frames:input_type -> bna.v1.CaptureRequest
+	1, // 3: bna.v1.Capture.Frames:output_type -> bna.v1.CaptureResponse
+	3, // [3:4] is the sub-list for method output_type
+	2, // [2:3] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_bna_v1_capture_proto_init() }
@@ -372,7 +313,7 @@ func file_bna_v1_capture_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bna_v1_capture_proto_rawDesc), len(file_bna_v1_capture_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -344,72 +344,11 @@ func (x *BatchRequest) GetRequests() []*hostpb.FileRequest {
 	return nil
 }
 
-type ExecuteAtRequest struct {
-	state   protoimpl.MessageState `protogen:"open.v1"`
-	Host    string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
-	Command string                 `protobuf:"bytes,2,opt,name=command,proto3" json:"command,omitempty"`
-	// Unset to be known by this host's name and the caller's usercode.
-	LogOn         *hostpb.LogOn `protobuf:"bytes,3,opt,name=log_on,json=logOn,proto3" json:"log_on,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ExecuteAtRequest) Reset() {
-	*x = ExecuteAtRequest{}
-	mi := &file_bna_v1_files_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ExecuteAtRequest) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ExecuteAtRequest) ProtoMessage() {}
-
-func (x *ExecuteAtRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_files_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ExecuteAtRequest.ProtoReflect.Descriptor instead.
-func (*ExecuteAtRequest) Descriptor() ([]byte, []int) {
-	return file_bna_v1_files_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *ExecuteAtRequest) GetHost() string {
-	if x != nil {
-		return x.Host
-	}
-	return ""
-}
-
-func (x *ExecuteAtRequest) GetCommand() string {
-	if x != nil {
-		return x.Command
-	}
-	return ""
-}
-
-func (x *ExecuteAtRequest) GetLogOn() *hostpb.LogOn {
-	if x != nil {
-		return x.LogOn
-	}
-	return nil
-}
-
 var File_bna_v1_files_proto protoreflect.FileDescriptor
 
 const file_bna_v1_files_proto_rawDesc = "" +
 	"\n" +
-	"\x12bna/v1/files.proto\x12\x06bna.v1\x1a\x18bna/host/v1/dialog.proto\x1a\x1bbna/host/v1/logicalio.proto\x1a\x17bna/v1/operations.proto\"=\n" +
+	"\x12bna/v1/files.proto\x12\x06bna.v1\x1a\x18bna/host/v1/dialog.proto\x1a\x1bbna/host/v1/logicalio.proto\"=\n" +
 	"\rAttachRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x12\x18\n" +
 	"\asession\x18\x02 \x01(\rR\asession\"Q\n" +
@@ -426,17 +365,11 @@ const file_bna_v1_files_proto_rawDesc = "" +
 	"\x04step\"X\n" +
 	"\fBatchRequest\x12\x12\n" +
 	"\x04host\x18\x01 \x01(\tR\x04host\x124\n" +
-	"\brequests\x18\x02 \x03(\v2\x18.bna.host.v1.FileRequestR\brequests\"k\n" +
-	"\x10ExecuteAtRequest\x12\x12\n" +
-	"\x04host\x18\x01 \x01(\tR\x04host\x12\x18\n" +
-	"\acommand\x18\x02 \x01(\tR\acommand\x12)\n" +
-	"\x06log_on\x18\x03 \x01(\v2\x12.bna.host.v1.LogOnR\x05logOn2\xb9\x01\n" +
+	"\brequests\x18\x02 \x03(\v2\x18.bna.host.v1.FileRequestR\brequests2\xb9\x01\n" +
 	"\x05Files\x12;\n" +
 	"\x06Access\x12\x15.bna.v1.AccessRequest\x1a\x16.bna.v1.AccessResponse(\x010\x01\x12:\n" +
 	"\x05Batch\x12\x14.bna.v1.BatchRequest\x1a\x19.bna.host.v1.FileResponse0\x01\x127\n" +
-	"\x06Attach\x12\x15.bna.v1.AttachRequest\x1a\x16.bna.v1.AttachResponse2R\n" +
-	"\x10RemoteOperations\x12>\n" +
-	"\tExecuteAt\x12\x18.bna.v1.ExecuteAtRequest\x1a\x17.bna.v1.ExecuteResponseB\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
+	"\x06Attach\x12\x15.bna.v1.AttachRequest\x1a\x16.bna.v1.AttachResponseB\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
 
 var (
 	file_bna_v1_files_proto_rawDescOnce sync.Once
@@ -450,40 +383,34 @@ func file_bna_v1_files_proto_rawDescGZIP() []byte {
 	return file_bna_v1_files_proto_rawDescData
 }
 
-var file_bna_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_bna_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_bna_v1_files_proto_goTypes = []any{
 	(*AttachRequest)(nil),       // 0: bna.v1.AttachRequest
 	(*AttachResponse)(nil),      // 1: bna.v1.AttachResponse
 	(*AccessRequest)(nil),       // 2: bna.v1.AccessRequest
 	(*AccessResponse)(nil),      // 3: bna.v1.AccessResponse
 	(*BatchRequest)(nil),        // 4: bna.v1.BatchRequest
-	(*ExecuteAtRequest)(nil),    // 5: bna.v1.ExecuteAtRequest
-	(*hostpb.Accept)(nil),       // 6: bna.host.v1.Accept
-	(*hostpb.FileRequest)(nil),  // 7: bna.host.v1.FileRequest
-	(*hostpb.FileResponse)(nil), // 8: bna.host.v1.FileResponse
-	(*hostpb.LogOn)(nil),        // 9: bna.host.v1.LogOn
-	(*ExecuteResponse)(nil),     // 10: bna.v1.ExecuteResponse
+	(*hostpb.Accept)(nil),       // 5: bna.host.v1.Accept
+	(*hostpb.FileRequest)(nil),  // 6: bna.host.v1.FileRequest
+	(*hostpb.FileResponse)(nil), // 7: bna.host.v1.FileResponse
 }
 var file_bna_v1_files_proto_depIdxs = []int32{
-	6,  // 0: bna.v1.AttachResponse.accept:type_name -> bna.host.v1.Accept
-	7,  // 1: bna.v1.AccessRequest.request:type_name -> bna.host.v1.FileRequest
-	6,  // 2: bna.v1.AccessResponse.accept:type_name -> bna.host.v1.Accept
-	8,  // 3: bna.v1.AccessResponse.response:type_name -> bna.host.v1.FileResponse
-	7,  // 4: bna.v1.BatchRequest.requests:type_name -> bna.host.v1.FileRequest
-	9,  // 5: bna.v1.ExecuteAtRequest.log_on:type_name -> bna.host.v1.LogOn
-	2,  // 6: bna.v1.Files.Access:input_type -> bna.v1.AccessRequest
-	4,  // 7: bna.v1.Files.Batch:input_type -> bna.v1.BatchRequest
-	0,  // 8: bna.v1.Files.Attach:input_type -> bna.v1.AttachRequest
-	5,  // 9: bna.v1.RemoteOperations.ExecuteAt:input_type -> bna.v1.ExecuteAtRequest
-	3,  // 10: bna.v1.Files.Access:output_type -> bna.v1.AccessResponse
-	8,  // 11: bna.v1.Files.Batch:output_type -> bna.host.v1.FileResponse
-	1,  // 12: bna.v1.Files.Attach:output_type -> bna.v1.AttachResponse
-	10, // 13: bna.v1.RemoteOperations.ExecuteAt:output_type -> bna.v1.ExecuteResponse
-	10, // [10:14] is the sub-list for method output_type
-	6,  // [6:10] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	5, // 0: bna.v1.AttachResponse.accept:type_name -> bna.host.v1.Accept
+	6, // 1: bna.v1.AccessRequest.request:type_name -> bna.host.v1.FileRequest
+	5, // 2: bna.v1.AccessResponse.accept:type_name -> bna.host.v1.Accept
+	7, // 3: bna.v1.AccessResponse.response:type_name -> bna.host.v1.FileResponse
+	6, // 4: bna.v1.BatchRequest.requests:type_name -> bna.host.v1.FileRequest
+	2, // 5: bna.v1.Files.Access:input_type -> bna.v1.AccessRequest
+	4, // 6: bna.v1.Files.Batch:input_type -> bna.v1.BatchRequest
+	0, // 7: bna.v1.Files.Attach:input_type -> bna.v1.AttachRequest
+	3, // 8: bna.v1.Files.Access:output_type -> bna.v1.AccessResponse
+	7, // 9: bna.v1.Files.Batch:output_type -> bna.host.v1.FileResponse
+	1, // 10: bna.v1.Files.Attach:output_type -> bna.v1.AttachResponse
+	8, // [8:11] is the sub-list for method output_type
+	5, // [5:8] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_bna_v1_files_proto_init() }
@@ -491,7 +418,6 @@ func file_bna_v1_files_proto_init() {
 	if File_bna_v1_files_proto != nil {
 		return
 	}
-	file_bna_v1_operations_proto_init()
 	file_bna_v1_files_proto_msgTypes[2].OneofWrappers = []any{
 		(*AccessRequest_Host)(nil),
 		(*AccessRequest_Request)(nil),
@@ -506,9 +432,9 @@ func file_bna_v1_files_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bna_v1_files_proto_rawDesc), len(file_bna_v1_files_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   5,
 			NumExtensions: 0,
-			NumServices:   2,
+			NumServices:   1,
 		},
 		GoTypes:           file_bna_v1_files_proto_goTypes,
 		DependencyIndexes: file_bna_v1_files_proto_depIdxs,

@@ -203,7 +203,7 @@ func (x *CommandFile) GetContent() []byte {
 type ExecuteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The host that answered, when the command was AT.
-	From string `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	FromHost string `protobuf:"bytes,1,opt,name=from_host,json=fromHost,proto3" json:"from_host,omitempty"`
 	// Types that are valid to be assigned to Result:
 	//
 	//	*ExecuteResponse_Done
@@ -262,9 +262,9 @@ func (*ExecuteResponse) Descriptor() ([]byte, []int) {
 	return file_bna_v1_operations_proto_rawDescGZIP(), []int{2}
 }
 
-func (x *ExecuteResponse) GetFrom() string {
+func (x *ExecuteResponse) GetFromHost() string {
 	if x != nil {
-		return x.From
+		return x.FromHost
 	}
 	return ""
 }
@@ -944,13 +944,13 @@ func (x *CommandList) GetCommands() []*CommandHelp {
 
 // CommandHelp describes a command.
 type CommandHelp struct {
-	state   protoimpl.MessageState `protogen:"open.v1"`
-	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Aliases []string               `protobuf:"bytes,2,rep,name=aliases,proto3" json:"aliases,omitempty"`
-	Usage   string                 `protobuf:"bytes,3,opt,name=usage,proto3" json:"usage,omitempty"`
-	Class   string                 `protobuf:"bytes,4,opt,name=class,proto3" json:"class,omitempty"`
-	Phases  []Phase                `protobuf:"varint,5,rep,packed,name=phases,proto3,enum=bna.v1.Phase" json:"phases,omitempty"`
-	Help    string                 `protobuf:"bytes,6,opt,name=help,proto3" json:"help,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Name         string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Aliases      []string               `protobuf:"bytes,2,rep,name=aliases,proto3" json:"aliases,omitempty"`
+	Usage        string                 `protobuf:"bytes,3,opt,name=usage,proto3" json:"usage,omitempty"`
+	CommandClass string                 `protobuf:"bytes,4,opt,name=command_class,json=commandClass,proto3" json:"command_class,omitempty"`
+	Phases       []Phase                `protobuf:"varint,5,rep,packed,name=phases,proto3,enum=bna.v1.Phase" json:"phases,omitempty"`
+	Help         string                 `protobuf:"bytes,6,opt,name=help,proto3" json:"help,omitempty"`
 	// Given only when HELP names one command.
 	Attributes    []*AttributeHelp `protobuf:"bytes,7,rep,name=attributes,proto3" json:"attributes,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1008,9 +1008,9 @@ func (x *CommandHelp) GetUsage() string {
 	return ""
 }
 
-func (x *CommandHelp) GetClass() string {
+func (x *CommandHelp) GetCommandClass() string {
 	if x != nil {
-		return x.Class
+		return x.CommandClass
 	}
 	return ""
 }
@@ -1436,9 +1436,9 @@ const file_bna_v1_operations_proto_rawDesc = "" +
 	"\x05files\x18\x03 \x03(\v2\x13.bna.v1.CommandFileR\x05files\";\n" +
 	"\vCommandFile\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\acontent\x18\x02 \x01(\fR\acontent\"\xe4\a\n" +
-	"\x0fExecuteResponse\x12\x12\n" +
-	"\x04from\x18\x01 \x01(\tR\x04from\x12\"\n" +
+	"\acontent\x18\x02 \x01(\fR\acontent\"\xed\a\n" +
+	"\x0fExecuteResponse\x12\x1b\n" +
+	"\tfrom_host\x18\x01 \x01(\tR\bfromHost\x12\"\n" +
 	"\x04done\x18\x02 \x01(\v2\f.bna.v1.DoneH\x00R\x04done\x12\x1f\n" +
 	"\x03net\x18\x03 \x01(\v2\v.bna.v1.NetH\x00R\x03net\x121\n" +
 	"\bstations\x18\x04 \x01(\v2\x13.bna.v1.StationListH\x00R\bstations\x12(\n" +
@@ -1486,12 +1486,12 @@ const file_bna_v1_operations_proto_rawDesc = "" +
 	"ReportList\x12(\n" +
 	"\areports\x18\x01 \x03(\v2\x0e.bna.v1.ReportR\areports\">\n" +
 	"\vCommandList\x12/\n" +
-	"\bcommands\x18\x01 \x03(\v2\x13.bna.v1.CommandHelpR\bcommands\"\xd9\x01\n" +
+	"\bcommands\x18\x01 \x03(\v2\x13.bna.v1.CommandHelpR\bcommands\"\xe8\x01\n" +
 	"\vCommandHelp\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aaliases\x18\x02 \x03(\tR\aaliases\x12\x14\n" +
-	"\x05usage\x18\x03 \x01(\tR\x05usage\x12\x14\n" +
-	"\x05class\x18\x04 \x01(\tR\x05class\x12%\n" +
+	"\x05usage\x18\x03 \x01(\tR\x05usage\x12#\n" +
+	"\rcommand_class\x18\x04 \x01(\tR\fcommandClass\x12%\n" +
 	"\x06phases\x18\x05 \x03(\x0e2\r.bna.v1.PhaseR\x06phases\x12\x12\n" +
 	"\x04help\x18\x06 \x01(\tR\x04help\x125\n" +
 	"\n" +

@@ -1940,283 +1940,6 @@ func (x *TunnelData) GetData() []byte {
 	return nil
 }
 
-// SendSummary is what `bnactl --json port send` prints.
-type SendSummary struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Host          string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
-	Bytes         uint64                 `protobuf:"varint,2,opt,name=bytes,proto3" json:"bytes,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *SendSummary) Reset() {
-	*x = SendSummary{}
-	mi := &file_bna_v1_ports_proto_msgTypes[25]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *SendSummary) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*SendSummary) ProtoMessage() {}
-
-func (x *SendSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_ports_proto_msgTypes[25]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use SendSummary.ProtoReflect.Descriptor instead.
-func (*SendSummary) Descriptor() ([]byte, []int) {
-	return file_bna_v1_ports_proto_rawDescGZIP(), []int{25}
-}
-
-func (x *SendSummary) GetHost() string {
-	if x != nil {
-		return x.Host
-	}
-	return ""
-}
-
-func (x *SendSummary) GetBytes() uint64 {
-	if x != nil {
-		return x.Bytes
-	}
-	return 0
-}
-
-// PingSummary is what `bnactl --json ping` prints. Times are in milliseconds.
-type PingSummary struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Host          string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
-	Sent          uint32                 `protobuf:"varint,2,opt,name=sent,proto3" json:"sent,omitempty"`
-	Received      uint32                 `protobuf:"varint,3,opt,name=received,proto3" json:"received,omitempty"`
-	MinMs         float64                `protobuf:"fixed64,4,opt,name=min_ms,json=minMs,proto3" json:"min_ms,omitempty"`
-	MedianMs      float64                `protobuf:"fixed64,5,opt,name=median_ms,json=medianMs,proto3" json:"median_ms,omitempty"`
-	MaxMs         float64                `protobuf:"fixed64,6,opt,name=max_ms,json=maxMs,proto3" json:"max_ms,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *PingSummary) Reset() {
-	*x = PingSummary{}
-	mi := &file_bna_v1_ports_proto_msgTypes[26]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *PingSummary) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*PingSummary) ProtoMessage() {}
-
-func (x *PingSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_ports_proto_msgTypes[26]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use PingSummary.ProtoReflect.Descriptor instead.
-func (*PingSummary) Descriptor() ([]byte, []int) {
-	return file_bna_v1_ports_proto_rawDescGZIP(), []int{26}
-}
-
-func (x *PingSummary) GetHost() string {
-	if x != nil {
-		return x.Host
-	}
-	return ""
-}
-
-func (x *PingSummary) GetSent() uint32 {
-	if x != nil {
-		return x.Sent
-	}
-	return 0
-}
-
-func (x *PingSummary) GetReceived() uint32 {
-	if x != nil {
-		return x.Received
-	}
-	return 0
-}
-
-func (x *PingSummary) GetMinMs() float64 {
-	if x != nil {
-		return x.MinMs
-	}
-	return 0
-}
-
-func (x *PingSummary) GetMedianMs() float64 {
-	if x != nil {
-		return x.MedianMs
-	}
-	return 0
-}
-
-func (x *PingSummary) GetMaxMs() float64 {
-	if x != nil {
-		return x.MaxMs
-	}
-	return 0
-}
-
-// BenchSummary is what `bnactl --json bench` prints.
-type BenchSummary struct {
-	state                  protoimpl.MessageState `protogen:"open.v1"`
-	Host                   string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
-	RoundTripMedianMs      float64                `protobuf:"fixed64,2,opt,name=round_trip_median_ms,json=roundTripMedianMs,proto3" json:"round_trip_median_ms,omitempty"`
-	RoundTripP99Ms         float64                `protobuf:"fixed64,3,opt,name=round_trip_p99_ms,json=roundTripP99Ms,proto3" json:"round_trip_p99_ms,omitempty"`
-	BulkBytesPerSecond     float64                `protobuf:"fixed64,4,opt,name=bulk_bytes_per_second,json=bulkBytesPerSecond,proto3" json:"bulk_bytes_per_second,omitempty"`
-	SmallMessagesPerSecond float64                `protobuf:"fixed64,5,opt,name=small_messages_per_second,json=smallMessagesPerSecond,proto3" json:"small_messages_per_second,omitempty"`
-	unknownFields          protoimpl.UnknownFields
-	sizeCache              protoimpl.SizeCache
-}
-
-func (x *BenchSummary) Reset() {
-	*x = BenchSummary{}
-	mi := &file_bna_v1_ports_proto_msgTypes[27]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *BenchSummary) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*BenchSummary) ProtoMessage() {}
-
-func (x *BenchSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_ports_proto_msgTypes[27]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use BenchSummary.ProtoReflect.Descriptor instead.
-func (*BenchSummary) Descriptor() ([]byte, []int) {
-	return file_bna_v1_ports_proto_rawDescGZIP(), []int{27}
-}
-
-func (x *BenchSummary) GetHost() string {
-	if x != nil {
-		return x.Host
-	}
-	return ""
-}
-
-func (x *BenchSummary) GetRoundTripMedianMs() float64 {
-	if x != nil {
-		return x.RoundTripMedianMs
-	}
-	return 0
-}
-
-func (x *BenchSummary) GetRoundTripP99Ms() float64 {
-	if x != nil {
-		return x.RoundTripP99Ms
-	}
-	return 0
-}
-
-func (x *BenchSummary) GetBulkBytesPerSecond() float64 {
-	if x != nil {
-		return x.BulkBytesPerSecond
-	}
-	return 0
-}
-
-func (x *BenchSummary) GetSmallMessagesPerSecond() float64 {
-	if x != nil {
-		return x.SmallMessagesPerSecond
-	}
-	return 0
-}
-
-// Relay is what `bnactl --json forward` and `expose` print once they are ready.
-type Relay struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Title string                 `protobuf:"bytes,1,opt,name=title,proto3" json:"title,omitempty"`
-	Host  string                 `protobuf:"bytes,2,opt,name=host,proto3" json:"host,omitempty"`
-	// The TCP address that forward listens on, or that expose calls.
-	Address       string `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Relay) Reset() {
-	*x = Relay{}
-	mi := &file_bna_v1_ports_proto_msgTypes[28]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Relay) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Relay) ProtoMessage() {}
-
-func (x *Relay) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_ports_proto_msgTypes[28]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Relay.ProtoReflect.Descriptor instead.
-func (*Relay) Descriptor() ([]byte, []int) {
-	return file_bna_v1_ports_proto_rawDescGZIP(), []int{28}
-}
-
-func (x *Relay) GetTitle() string {
-	if x != nil {
-		return x.Title
-	}
-	return ""
-}
-
-func (x *Relay) GetHost() string {
-	if x != nil {
-		return x.Host
-	}
-	return ""
-}
-
-func (x *Relay) GetAddress() string {
-	if x != nil {
-		return x.Address
-	}
-	return ""
-}
-
 var File_bna_v1_ports_proto protoreflect.FileDescriptor
 
 const file_bna_v1_ports_proto_rawDesc = "" +
@@ -2348,27 +2071,7 @@ const file_bna_v1_ports_proto_rawDesc = "" +
 	"\adiscard\x18\x03 \x01(\bR\adiscard\" \n" +
 	"\n" +
 	"TunnelData\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"7\n" +
-	"\vSendSummary\x12\x12\n" +
-	"\x04host\x18\x01 \x01(\tR\x04host\x12\x14\n" +
-	"\x05bytes\x18\x02 \x01(\x04R\x05bytes\"\x9c\x01\n" +
-	"\vPingSummary\x12\x12\n" +
-	"\x04host\x18\x01 \x01(\tR\x04host\x12\x12\n" +
-	"\x04sent\x18\x02 \x01(\rR\x04sent\x12\x1a\n" +
-	"\breceived\x18\x03 \x01(\rR\breceived\x12\x15\n" +
-	"\x06min_ms\x18\x04 \x01(\x01R\x05minMs\x12\x1b\n" +
-	"\tmedian_ms\x18\x05 \x01(\x01R\bmedianMs\x12\x15\n" +
-	"\x06max_ms\x18\x06 \x01(\x01R\x05maxMs\"\xec\x01\n" +
-	"\fBenchSummary\x12\x12\n" +
-	"\x04host\x18\x01 \x01(\tR\x04host\x12/\n" +
-	"\x14round_trip_median_ms\x18\x02 \x01(\x01R\x11roundTripMedianMs\x12)\n" +
-	"\x11round_trip_p99_ms\x18\x03 \x01(\x01R\x0eroundTripP99Ms\x121\n" +
-	"\x15bulk_bytes_per_second\x18\x04 \x01(\x01R\x12bulkBytesPerSecond\x129\n" +
-	"\x19small_messages_per_second\x18\x05 \x01(\x01R\x16smallMessagesPerSecond\"K\n" +
-	"\x05Relay\x12\x14\n" +
-	"\x05title\x18\x01 \x01(\tR\x05title\x12\x12\n" +
-	"\x04host\x18\x02 \x01(\tR\x04host\x12\x18\n" +
-	"\aaddress\x18\x03 \x01(\tR\aaddress*\x99\x03\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data*\x99\x03\n" +
 	"\n" +
 	"PortResult\x12\x1b\n" +
 	"\x17PORT_RESULT_UNSPECIFIED\x10\x00\x12\x12\n" +
@@ -2448,7 +2151,7 @@ func file_bna_v1_ports_proto_rawDescGZIP() []byte {
 }
 
 var file_bna_v1_ports_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_bna_v1_ports_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_bna_v1_ports_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_bna_v1_ports_proto_goTypes = []any{
 	(PortResult)(0),             // 0: bna.v1.PortResult
 	(SecurityType)(0),           // 1: bna.v1.SecurityType
@@ -2481,12 +2184,8 @@ var file_bna_v1_ports_proto_goTypes = []any{
 	(*OpenedPort)(nil),          // 28: bna.v1.OpenedPort
 	(*ProbeRequest)(nil),        // 29: bna.v1.ProbeRequest
 	(*TunnelData)(nil),          // 30: bna.v1.TunnelData
-	(*SendSummary)(nil),         // 31: bna.v1.SendSummary
-	(*PingSummary)(nil),         // 32: bna.v1.PingSummary
-	(*BenchSummary)(nil),        // 33: bna.v1.BenchSummary
-	(*Relay)(nil),               // 34: bna.v1.Relay
-	(*durationpb.Duration)(nil), // 35: google.protobuf.Duration
-	(FileState)(0),              // 36: bna.v1.FileState
+	(*durationpb.Duration)(nil), // 31: google.protobuf.Duration
+	(FileState)(0),              // 32: bna.v1.FileState
 }
 var file_bna_v1_ports_proto_depIdxs = []int32{
 	0,  // 0: bna.v1.Outcome.result:type_name -> bna.v1.PortResult
@@ -2495,16 +2194,16 @@ var file_bna_v1_ports_proto_depIdxs = []int32{
 	11, // 3: bna.v1.DeclareRequest.attributes:type_name -> bna.v1.PortAttributes
 	12, // 4: bna.v1.DeclareRequest.subfiles:type_name -> bna.v1.SubfileAttributes
 	3,  // 5: bna.v1.OpenPortRequest.option:type_name -> bna.v1.OpenOption
-	35, // 6: bna.v1.ReadPortRequest.timeout:type_name -> google.protobuf.Duration
+	31, // 6: bna.v1.ReadPortRequest.timeout:type_name -> google.protobuf.Duration
 	10, // 7: bna.v1.ReadPortResponse.outcome:type_name -> bna.v1.Outcome
-	35, // 8: bna.v1.WritePortRequest.timeout:type_name -> google.protobuf.Duration
+	31, // 8: bna.v1.WritePortRequest.timeout:type_name -> google.protobuf.Duration
 	10, // 9: bna.v1.WritePortResponse.outcome:type_name -> bna.v1.Outcome
 	4,  // 10: bna.v1.ClosePortRequest.option:type_name -> bna.v1.CloseOption
 	20, // 11: bna.v1.WaitPortRequest.events:type_name -> bna.v1.PortEvents
 	10, // 12: bna.v1.SelectResponse.outcome:type_name -> bna.v1.Outcome
 	11, // 13: bna.v1.PortStatus.attributes:type_name -> bna.v1.PortAttributes
 	12, // 14: bna.v1.SubfileStatus.attributes:type_name -> bna.v1.SubfileAttributes
-	36, // 15: bna.v1.SubfileStatus.state:type_name -> bna.v1.FileState
+	32, // 15: bna.v1.SubfileStatus.state:type_name -> bna.v1.FileState
 	5,  // 16: bna.v1.SubfileStatus.error:type_name -> bna.v1.SubfileError
 	20, // 17: bna.v1.SubfileStatus.events:type_name -> bna.v1.PortEvents
 	2,  // 18: bna.v1.SubfileStatus.character_set:type_name -> bna.v1.CharacterSet
@@ -2567,7 +2266,7 @@ func file_bna_v1_ports_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bna_v1_ports_proto_rawDesc), len(file_bna_v1_ports_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   29,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -273,60 +273,6 @@ func (x *JobList) GetJobs() []*hostpb.Task {
 	return nil
 }
 
-// AcceptedJob is what 'bnactl --json start' prints for each job.
-type AcceptedJob struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The host that will run it.
-	Host          string       `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
-	Job           *hostpb.Task `protobuf:"bytes,2,opt,name=job,proto3" json:"job,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *AcceptedJob) Reset() {
-	*x = AcceptedJob{}
-	mi := &file_bna_v1_tasks_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *AcceptedJob) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*AcceptedJob) ProtoMessage() {}
-
-func (x *AcceptedJob) ProtoReflect() protoreflect.Message {
-	mi := &file_bna_v1_tasks_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use AcceptedJob.ProtoReflect.Descriptor instead.
-func (*AcceptedJob) Descriptor() ([]byte, []int) {
-	return file_bna_v1_tasks_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *AcceptedJob) GetHost() string {
-	if x != nil {
-		return x.Host
-	}
-	return ""
-}
-
-func (x *AcceptedJob) GetJob() *hostpb.Task {
-	if x != nil {
-		return x.Job
-	}
-	return nil
-}
-
 var File_bna_v1_tasks_proto protoreflect.FileDescriptor
 
 const file_bna_v1_tasks_proto_rawDesc = "" +
@@ -344,10 +290,7 @@ const file_bna_v1_tasks_proto_rawDesc = "" +
 	"\bTaskList\x12'\n" +
 	"\x05tasks\x18\x01 \x03(\v2\x11.bna.host.v1.TaskR\x05tasks\"0\n" +
 	"\aJobList\x12%\n" +
-	"\x04jobs\x18\x01 \x03(\v2\x11.bna.host.v1.TaskR\x04jobs\"F\n" +
-	"\vAcceptedJob\x12\x12\n" +
-	"\x04host\x18\x01 \x01(\tR\x04host\x12#\n" +
-	"\x03job\x18\x02 \x01(\v2\x11.bna.host.v1.TaskR\x03job2\xb3\x01\n" +
+	"\x04jobs\x18\x01 \x03(\v2\x11.bna.host.v1.TaskR\x04jobs2\xb3\x01\n" +
 	"\x05Tasks\x127\n" +
 	"\x04Task\x12\x10.bna.v1.TaskCall\x1a\x19.bna.host.v1.TaskResponse(\x010\x01\x12;\n" +
 	"\bTerminal\x12\x10.bna.v1.TaskCall\x1a\x19.bna.host.v1.TaskResponse(\x010\x01\x124\n" +
@@ -365,41 +308,39 @@ func file_bna_v1_tasks_proto_rawDescGZIP() []byte {
 	return file_bna_v1_tasks_proto_rawDescData
 }
 
-var file_bna_v1_tasks_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_bna_v1_tasks_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_bna_v1_tasks_proto_goTypes = []any{
 	(*Destination)(nil),         // 0: bna.v1.Destination
 	(*TaskCall)(nil),            // 1: bna.v1.TaskCall
 	(*JobCall)(nil),             // 2: bna.v1.JobCall
 	(*TaskList)(nil),            // 3: bna.v1.TaskList
 	(*JobList)(nil),             // 4: bna.v1.JobList
-	(*AcceptedJob)(nil),         // 5: bna.v1.AcceptedJob
-	(*hostpb.LogOn)(nil),        // 6: bna.host.v1.LogOn
-	(*hostpb.TaskRequest)(nil),  // 7: bna.host.v1.TaskRequest
-	(*hostpb.JobRequest)(nil),   // 8: bna.host.v1.JobRequest
-	(*hostpb.Task)(nil),         // 9: bna.host.v1.Task
-	(*hostpb.TaskResponse)(nil), // 10: bna.host.v1.TaskResponse
-	(*hostpb.JobResponse)(nil),  // 11: bna.host.v1.JobResponse
+	(*hostpb.LogOn)(nil),        // 5: bna.host.v1.LogOn
+	(*hostpb.TaskRequest)(nil),  // 6: bna.host.v1.TaskRequest
+	(*hostpb.JobRequest)(nil),   // 7: bna.host.v1.JobRequest
+	(*hostpb.Task)(nil),         // 8: bna.host.v1.Task
+	(*hostpb.TaskResponse)(nil), // 9: bna.host.v1.TaskResponse
+	(*hostpb.JobResponse)(nil),  // 10: bna.host.v1.JobResponse
 }
 var file_bna_v1_tasks_proto_depIdxs = []int32{
-	6,  // 0: bna.v1.Destination.log_on:type_name -> bna.host.v1.LogOn
+	5,  // 0: bna.v1.Destination.log_on:type_name -> bna.host.v1.LogOn
 	0,  // 1: bna.v1.TaskCall.destination:type_name -> bna.v1.Destination
-	7,  // 2: bna.v1.TaskCall.request:type_name -> bna.host.v1.TaskRequest
+	6,  // 2: bna.v1.TaskCall.request:type_name -> bna.host.v1.TaskRequest
 	0,  // 3: bna.v1.JobCall.destination:type_name -> bna.v1.Destination
-	8,  // 4: bna.v1.JobCall.request:type_name -> bna.host.v1.JobRequest
-	9,  // 5: bna.v1.TaskList.tasks:type_name -> bna.host.v1.Task
-	9,  // 6: bna.v1.JobList.jobs:type_name -> bna.host.v1.Task
-	9,  // 7: bna.v1.AcceptedJob.job:type_name -> bna.host.v1.Task
-	1,  // 8: bna.v1.Tasks.Task:input_type -> bna.v1.TaskCall
-	1,  // 9: bna.v1.Tasks.Terminal:input_type -> bna.v1.TaskCall
-	2,  // 10: bna.v1.Tasks.Job:input_type -> bna.v1.JobCall
-	10, // 11: bna.v1.Tasks.Task:output_type -> bna.host.v1.TaskResponse
-	10, // 12: bna.v1.Tasks.Terminal:output_type -> bna.host.v1.TaskResponse
-	11, // 13: bna.v1.Tasks.Job:output_type -> bna.host.v1.JobResponse
-	11, // [11:14] is the sub-list for method output_type
-	8,  // [8:11] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	7,  // 4: bna.v1.JobCall.request:type_name -> bna.host.v1.JobRequest
+	8,  // 5: bna.v1.TaskList.tasks:type_name -> bna.host.v1.Task
+	8,  // 6: bna.v1.JobList.jobs:type_name -> bna.host.v1.Task
+	1,  // 7: bna.v1.Tasks.Task:input_type -> bna.v1.TaskCall
+	1,  // 8: bna.v1.Tasks.Terminal:input_type -> bna.v1.TaskCall
+	2,  // 9: bna.v1.Tasks.Job:input_type -> bna.v1.JobCall
+	9,  // 10: bna.v1.Tasks.Task:output_type -> bna.host.v1.TaskResponse
+	9,  // 11: bna.v1.Tasks.Terminal:output_type -> bna.host.v1.TaskResponse
+	10, // 12: bna.v1.Tasks.Job:output_type -> bna.host.v1.JobResponse
+	10, // [10:13] is the sub-list for method output_type
+	7,  // [7:10] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_bna_v1_tasks_proto_init() }
@@ -413,7 +354,7 @@ func file_bna_v1_tasks_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bna_v1_tasks_proto_rawDesc), len(file_bna_v1_tasks_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

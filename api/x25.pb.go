@@ -184,7 +184,7 @@ type X25Request struct {
 	// Types that are valid to be assigned to Operation:
 	//
 	//	*X25Request_Place
-	//	*X25Request_Await
+	//	*X25Request_AwaitCall
 	//	*X25Request_Accept
 	//	*X25Request_Send
 	//	*X25Request_Receive
@@ -250,10 +250,10 @@ func (x *X25Request) GetPlace() *X25Place {
 	return nil
 }
 
-func (x *X25Request) GetAwait() string {
+func (x *X25Request) GetAwaitCall() string {
 	if x != nil {
-		if x, ok := x.Operation.(*X25Request_Await); ok {
-			return x.Await
+		if x, ok := x.Operation.(*X25Request_AwaitCall); ok {
+			return x.AwaitCall
 		}
 	}
 	return ""
@@ -331,9 +331,9 @@ type X25Request_Place struct {
 	Place *X25Place `protobuf:"bytes,2,opt,name=place,proto3,oneof"`
 }
 
-type X25Request_Await struct {
+type X25Request_AwaitCall struct {
 	// A listener's id. Answered with `info` when a call comes; then send `accept` or `clear`.
-	Await string `protobuf:"bytes,3,opt,name=await,proto3,oneof"`
+	AwaitCall string `protobuf:"bytes,3,opt,name=await_call,json=awaitCall,proto3,oneof"`
 }
 
 type X25Request_Accept struct {
@@ -373,7 +373,7 @@ type X25Request_Clear struct {
 
 func (*X25Request_Place) isX25Request_Operation() {}
 
-func (*X25Request_Await) isX25Request_Operation() {}
+func (*X25Request_AwaitCall) isX25Request_Operation() {}
 
 func (*X25Request_Accept) isX25Request_Operation() {}
 
@@ -1217,8 +1217,8 @@ type X25Call struct {
 	Calling   string                 `protobuf:"bytes,5,opt,name=calling,proto3" json:"calling,omitempty"`
 	Called    string                 `protobuf:"bytes,6,opt,name=called,proto3" json:"called,omitempty"`
 	// The caller's side, and the called side.
-	From *X25Side `protobuf:"bytes,7,opt,name=from,proto3" json:"from,omitempty"`
-	To   *X25Side `protobuf:"bytes,8,opt,name=to,proto3" json:"to,omitempty"`
+	FromSide *X25Side `protobuf:"bytes,7,opt,name=from_side,json=fromSide,proto3" json:"from_side,omitempty"`
+	ToSide   *X25Side `protobuf:"bytes,8,opt,name=to_side,json=toSide,proto3" json:"to_side,omitempty"`
 	// Bytes of user data from the caller, and to it.
 	BytesForward  uint64 `protobuf:"varint,9,opt,name=bytes_forward,json=bytesForward,proto3" json:"bytes_forward,omitempty"`
 	BytesBack     uint64 `protobuf:"varint,10,opt,name=bytes_back,json=bytesBack,proto3" json:"bytes_back,omitempty"`
@@ -1299,16 +1299,16 @@ func (x *X25Call) GetCalled() string {
 	return ""
 }
 
-func (x *X25Call) GetFrom() *X25Side {
+func (x *X25Call) GetFromSide() *X25Side {
 	if x != nil {
-		return x.From
+		return x.FromSide
 	}
 	return nil
 }
 
-func (x *X25Call) GetTo() *X25Side {
+func (x *X25Call) GetToSide() *X25Side {
 	if x != nil {
-		return x.To
+		return x.ToSide
 	}
 	return nil
 }
@@ -1630,12 +1630,13 @@ const file_bna_v1_x25_proto_rawDesc = "" +
 	"subaddress\x12)\n" +
 	"\x10reverse_charging\x18\x02 \x01(\bR\x0freverseCharging\"\x1d\n" +
 	"\vX25Listener\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\"\xfd\x02\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\"\x86\x03\n" +
 	"\n" +
 	"X25Request\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12(\n" +
-	"\x05place\x18\x02 \x01(\v2\x10.bna.v1.X25PlaceH\x00R\x05place\x12\x16\n" +
-	"\x05await\x18\x03 \x01(\tH\x00R\x05await\x12\x18\n" +
+	"\x05place\x18\x02 \x01(\v2\x10.bna.v1.X25PlaceH\x00R\x05place\x12\x1f\n" +
+	"\n" +
+	"await_call\x18\x03 \x01(\tH\x00R\tawaitCall\x12\x18\n" +
 	"\x06accept\x18\x04 \x01(\fH\x00R\x06accept\x12%\n" +
 	"\x04send\x18\x05 \x01(\v2\x0f.bna.v1.X25DataH\x00R\x04send\x12.\n" +
 	"\areceive\x18\x06 \x01(\v2\x12.bna.v1.X25ReceiveH\x00R\areceive\x12\x1e\n" +
@@ -1720,16 +1721,16 @@ const file_bna_v1_x25_proto_rawDesc = "" +
 	"\bCallList\x12%\n" +
 	"\x05calls\x18\x01 \x03(\v2\x0f.bna.v1.X25CallR\x05calls\x12%\n" +
 	"\x05links\x18\x02 \x03(\v2\x0f.bna.v1.X25LinkR\x05links\x122\n" +
-	"\tlisteners\x18\x03 \x03(\v2\x14.bna.v1.X25ListeningR\tlisteners\"\xe9\x02\n" +
+	"\tlisteners\x18\x03 \x03(\v2\x14.bna.v1.X25ListeningR\tlisteners\"\xfb\x02\n" +
 	"\aX25Call\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12*\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x14.bna.v1.X25CallStateR\x05state\x120\n" +
 	"\x05since\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x12\x1c\n" +
 	"\tpermanent\x18\x04 \x01(\bR\tpermanent\x12\x18\n" +
 	"\acalling\x18\x05 \x01(\tR\acalling\x12\x16\n" +
-	"\x06called\x18\x06 \x01(\tR\x06called\x12#\n" +
-	"\x04from\x18\a \x01(\v2\x0f.bna.v1.X25SideR\x04from\x12\x1f\n" +
-	"\x02to\x18\b \x01(\v2\x0f.bna.v1.X25SideR\x02to\x12#\n" +
+	"\x06called\x18\x06 \x01(\tR\x06called\x12,\n" +
+	"\tfrom_side\x18\a \x01(\v2\x0f.bna.v1.X25SideR\bfromSide\x12(\n" +
+	"\ato_side\x18\b \x01(\v2\x0f.bna.v1.X25SideR\x06toSide\x12#\n" +
 	"\rbytes_forward\x18\t \x01(\x04R\fbytesForward\x12\x1d\n" +
 	"\n" +
 	"bytes_back\x18\n" +
@@ -1827,8 +1828,8 @@ var file_bna_v1_x25_proto_depIdxs = []int32{
 	17, // 14: bna.v1.CallList.listeners:type_name -> bna.v1.X25Listening
 	0,  // 15: bna.v1.X25Call.state:type_name -> bna.v1.X25CallState
 	19, // 16: bna.v1.X25Call.since:type_name -> google.protobuf.Timestamp
-	15, // 17: bna.v1.X25Call.from:type_name -> bna.v1.X25Side
-	15, // 18: bna.v1.X25Call.to:type_name -> bna.v1.X25Side
+	15, // 17: bna.v1.X25Call.from_side:type_name -> bna.v1.X25Side
+	15, // 18: bna.v1.X25Call.to_side:type_name -> bna.v1.X25Side
 	1,  // 19: bna.v1.X25.Listen:input_type -> bna.v1.X25ListenRequest
 	3,  // 20: bna.v1.X25.Call:input_type -> bna.v1.X25Request
 	2,  // 21: bna.v1.X25.Listen:output_type -> bna.v1.X25Listener
@@ -1847,7 +1848,7 @@ func file_bna_v1_x25_proto_init() {
 	}
 	file_bna_v1_x25_proto_msgTypes[2].OneofWrappers = []any{
 		(*X25Request_Place)(nil),
-		(*X25Request_Await)(nil),
+		(*X25Request_AwaitCall)(nil),
 		(*X25Request_Accept)(nil),
 		(*X25Request_Send)(nil),
 		(*X25Request_Receive)(nil),

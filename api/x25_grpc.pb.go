@@ -32,7 +32,7 @@ type X25Client interface {
 	// Listen claims a subaddress until the stream ends. Its one message names the listener.
 	Listen(ctx context.Context, in *X25ListenRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[X25Listener], error)
 	// Call is the life of one call, which is cleared when the stream ends. The first request is `place` or
-	// `await`. Each request gets one response with its id. Requests run at once, so wait for one response
+	// `await_call`. Each request gets one response with its id. Requests run at once, so wait for one response
 	// before sending the next request of the same kind.
 	Call(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[X25Request, X25Response], error)
 }
@@ -86,7 +86,7 @@ type X25Server interface {
 	// Listen claims a subaddress until the stream ends. Its one message names the listener.
 	Listen(*X25ListenRequest, grpc.ServerStreamingServer[X25Listener]) error
 	// Call is the life of one call, which is cleared when the stream ends. The first request is `place` or
-	// `await`. Each request gets one response with its id. Requests run at once, so wait for one response
+	// `await_call`. Each request gets one response with its id. Requests run at once, so wait for one response
 	// before sending the next request of the same kind.
 	Call(grpc.BidiStreamingServer[X25Request, X25Response]) error
 	mustEmbedUnimplementedX25Server()

@@ -214,7 +214,7 @@ func (c *Call) Accept(ctx context.Context, userData []byte) error {
 // *ResetError once and sends nothing. If ctx ends, the message may still be sent.
 func (c *Call) Send(ctx context.Context, data CallData) error {
 	if len(data.Bytes) > MaxCallMessage {
-		return invalidCallRequest(fmt.Sprintf("a message of %d bytes is over the limit of %d: send it in parts, with More", len(data.Bytes), MaxCallMessage))
+		return &wordedError{ErrInvalid, fmt.Sprintf("a message of %d bytes is over the limit of %d: send it in parts, with More", len(data.Bytes), MaxCallMessage)}
 	}
 	return c.perform(ctx, sendRequest, &api.X25Request{Operation: &api.X25Request_Send{Send: &api.X25Data{
 		Data: slices.Clone(data.Bytes), Qualified: data.Qualified, More: data.More, Confirm: data.Confirm,

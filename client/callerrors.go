@@ -78,12 +78,6 @@ func (e *ResetError) Error() string {
 // Unwrap returns ErrReset.
 func (e *ResetError) Unwrap() error { return ErrReset }
 
-// invalidCallRequest is the daemon's reason for not carrying out a request.
-type invalidCallRequest string
-
-func (e invalidCallRequest) Error() string { return string(e) }
-func (e invalidCallRequest) Unwrap() error { return ErrInvalid }
-
 // callFailure returns the error in a response, if it holds one.
 func callFailure(response *api.X25Response) error {
 	switch result := response.Result.(type) {
@@ -93,7 +87,7 @@ func callFailure(response *api.X25Response) error {
 	case *api.X25Response_WasReset:
 		return &ResetError{uint8(result.WasReset.Cause), uint8(result.WasReset.Diagnostic)}
 	case *api.X25Response_Invalid:
-		return invalidCallRequest(result.Invalid)
+		return &wordedError{ErrInvalid, result.Invalid}
 	}
 	return nil
 }

@@ -20,13 +20,13 @@ type CallFacilities struct {
 	FastSelect bool
 	// RestrictedResponse is fast select that can only be answered by clearing.
 	RestrictedResponse bool
-	Group              *UserGroup
+	Group              *ClosedUserGroup
 	// Other holds further facilities, encoded as in a packet.
 	Other []byte
 }
 
-// UserGroup selects a closed user group.
-type UserGroup struct {
+// ClosedUserGroup selects a closed user group.
+type ClosedUserGroup struct {
 	Index int
 	// OutgoingAccess lets the call leave the group.
 	OutgoingAccess bool
@@ -83,7 +83,7 @@ func callInfoFrom(info *api.X25Info) CallInfo {
 		Other: f.GetOther(),
 	}
 	if g := f.GetGroup(); g != nil {
-		facilities.Group = &UserGroup{int(g.Index), g.OutgoingAccess, g.Bilateral}
+		facilities.Group = &ClosedUserGroup{int(g.Index), g.OutgoingAccess, g.Bilateral}
 	}
 	return CallInfo{
 		Called: info.GetCalled(), Calling: info.GetCalling(), Link: info.GetLink(),
@@ -132,7 +132,7 @@ func (c *Client) ListenCalls(ctx context.Context, subaddress string, options Cal
 // Next waits for a call, and returns it unanswered: Accept it or Clear it. After
 // Close it returns net.ErrClosed.
 func (l *CallListener) Next(ctx context.Context) (*Call, error) {
-	call, err := l.client.beginCall(ctx, &api.X25Request{Operation: &api.X25Request_Await{Await: l.id}})
+	call, err := l.client.beginCall(ctx, &api.X25Request{Operation: &api.X25Request_AwaitCall{AwaitCall: l.id}})
 	if err != nil && l.open.Err() != nil {
 		return nil, net.ErrClosed
 	}

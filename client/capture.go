@@ -37,7 +37,7 @@ func (c *Client) Capture(ctx context.Context, station string) (*Capture, error) 
 func (c *Capture) Next() (*api.CaptureResponse, error) {
 	response, err := c.stream.Recv()
 	if errors.Is(err, io.EOF) {
-		err = &daemonError{ErrNoDaemon, "the daemon has stopped"}
+		err = errDaemonStopped
 	}
 	return response, c.client.statusError(err)
 }

@@ -174,7 +174,7 @@ func (f *File) WriteAt(p []byte, offset int64) (n int, err error) {
 	return n, err
 }
 
-var errWithinRecord = &daemonError{fs.ErrInvalid, "the offset is negative, or not at the start of a record"}
+var errWithinRecord = &wordedError{fs.ErrInvalid, "the offset is negative, or not at the start of a record"}
 
 // writeAt returns the length written, with its filling.
 func (f *File) writeAt(p []byte, offset int64) (int64, error) {

@@ -3,57 +3,11 @@ package client
 import (
 	"context"
 	"errors"
-	"syscall"
 
 	"github.com/openbna/bna/api"
-	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/hostsvc/fault"
 	"github.com/openbna/bna/internal/hostsvc/remotefile"
 )
-
-// Errors of remote files, besides fs.ErrNotExist, fs.ErrExist, fs.ErrPermission,
-// fs.ErrInvalid, ErrLimit and ErrUnreachableHost. Test for them with errors.Is.
-var (
-	// ErrDiskFull means that a disk or a quota is full. It is syscall.ENOSPC.
-	ErrDiskFull error = syscall.ENOSPC
-	// ErrFileBusy means that another copy is writing to the same name.
-	ErrFileBusy = errors.New("file is busy")
-	// ErrFileChanged means that a source changed during its copy, or that the
-	// copy had the wrong checksum. The destination is as it was.
-	ErrFileChanged = errors.New("file changed")
-)
-
-// serviceError is an error of host services that also matches this package's sentinels.
-type serviceError struct{ error }
-
-func (e serviceError) Unwrap() error { return e.error }
-
-func (e serviceError) Is(target error) bool {
-	sentinel, ok := map[hostpb.Code]error{
-		fault.Limit:       ErrLimit,
-		fault.Busy:        ErrFileBusy,
-		fault.Changed:     ErrFileChanged,
-		fault.Unreachable: ErrUnreachableHost,
-		fault.Failed:      ErrRefused,
-		fault.Unsupported: ErrRefused,
-	}[fault.Code(e.error)]
-	return ok && target == sentinel
-}
-
-// asServiceError prepares an error of host services for the program.
-func asServiceError(err error) error {
-	if joined, ok := err.(interface{ Unwrap() []error }); ok {
-		var errs []error
-		for _, err := range joined.Unwrap() {
-			errs = append(errs, asServiceError(err))
-		}
-		return errors.Join(errs...)
-	}
-	if _, ok := errors.AsType[*fault.Error](err); ok {
-		return serviceError{err}
-	}
-	return err
-}
 
 // fileDialog is a Logical I/O dialog that the daemon opened in the user's name.
 type fileDialog struct {

@@ -38,11 +38,11 @@ type Job struct {
 func (c *Client) StartJobs(ctx context.Context, file string, text []byte, host string, logOn *LogOn) ([]Job, error) {
 	jobs, err := deck.Read(file, text, host, func(path string) ([]byte, error) { return textfile.Read(path, deck.MaxFile) })
 	if err != nil {
-		return nil, &daemonError{ErrInvalid, err.Error()}
+		return nil, &wordedError{ErrInvalid, err.Error()}
 	}
 	for _, job := range jobs {
 		if job.Host == "" {
-			return nil, &daemonError{ErrInvalid, fmt.Sprintf("%s:%d: this job has no host: name one, or begin it with ?AT host", job.File, job.Line)}
+			return nil, &wordedError{ErrInvalid, fmt.Sprintf("%s:%d: this job has no host: name one, or begin it with ?AT host", job.File, job.Line)}
 		}
 	}
 	var accepted []Job

@@ -21,6 +21,13 @@ func (c *Client) Execute(ctx context.Context, command string) (*api.ExecuteRespo
 	return response, c.statusError(err)
 }
 
+// ExecuteAt runs an operator command at a host, as AT does. With a logOn it runs
+// as that user of the host, and not as the caller.
+func (c *Client) ExecuteAt(ctx context.Context, host, command string, logOn *LogOn) (*api.ExecuteResponse, error) {
+	response, err := api.NewRemoteOperationsClient(c.conn).ExecuteAt(ctx, &api.ExecuteAtRequest{Host: host, Command: command, LogOn: logOn.encode()})
+	return response, c.statusError(err)
+}
+
 // Reports yields the node's reports as they happen. It ends after yielding an
 // error, as when ctx is done or the daemon stops.
 func (c *Client) Reports(ctx context.Context) iter.Seq2[*api.Report, error] {
@@ -35,7 +42,7 @@ func (c *Client) Reports(ctx context.Context) iter.Seq2[*api.Report, error] {
 			}
 		}
 		if errors.Is(err, io.EOF) {
-			err = &daemonError{ErrNoDaemon, "the daemon has stopped"}
+			err = errDaemonStopped
 		}
 		yield(nil, c.statusError(err))
 	}

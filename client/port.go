@@ -77,7 +77,7 @@ func (c *Client) NewPort(ctx context.Context, attributes PortAttributes) (*Port,
 // aborting the subfile releases the file.
 func (c *Client) OpenPort(ctx context.Context, attributes PortAttributes, option OpenOption) (*Subfile, error) {
 	if attributes.MaxSubfiles > 1 {
-		return nil, &daemonError{ErrInvalid, "a port with several subfiles is made by NewPort"}
+		return nil, &wordedError{ErrInvalid, "a port with several subfiles is made by NewPort"}
 	}
 	p, err := c.NewPort(ctx, attributes)
 	if err != nil {

@@ -110,7 +110,7 @@ func decodeEvents(e *api.PortEvents) Events {
 // real limits.
 func checkCount(name string, n int) error {
 	if n < 0 || n > math.MaxInt32 {
-		return &daemonError{ErrInvalid, fmt.Sprintf("%s cannot be %d", name, n)}
+		return &wordedError{ErrInvalid, fmt.Sprintf("%s cannot be %d", name, n)}
 	}
 	return nil
 }
@@ -133,7 +133,7 @@ func (a *PortAttributes) encode() (*api.DeclareRequest, error) {
 		},
 	}
 	if (a.Security == Guarded) != (a.GuardFile != "") {
-		return nil, &daemonError{ErrInvalid, "the security type Guarded and a guard file go together"}
+		return nil, &wordedError{ErrInvalid, "the security type Guarded and a guard file go together"}
 	}
 	if a.GuardFile == "" {
 		return request, nil
@@ -143,7 +143,7 @@ func (a *PortAttributes) encode() (*api.DeclareRequest, error) {
 		return nil, fmt.Errorf("guard file: %w", err)
 	}
 	if _, err := guard.Parse(rules); err != nil {
-		return nil, &daemonError{ErrInvalid, fmt.Sprintf("guard file %s: %v", a.GuardFile, err)}
+		return nil, &wordedError{ErrInvalid, fmt.Sprintf("guard file %s: %v", a.GuardFile, err)}
 	}
 	request.Attributes.SecurityGuard = rules
 	return request, nil

@@ -40,8 +40,8 @@ var (
 )
 
 var (
-	errPortReleased  = &daemonError{ErrNotOpen, "the port is closed"}
-	errSubfileClosed = &daemonError{ErrNotOpen, "the subfile is closed"}
+	errPortReleased  = &wordedError{ErrNotOpen, "the port is closed"}
+	errSubfileClosed = &wordedError{ErrNotOpen, "the subfile is closed"}
 )
 
 var portErrors = map[api.PortResult]error{
@@ -66,9 +66,9 @@ func outcomeError(outcome *api.Outcome, err error) error {
 	case result == api.PortResult_PORT_RESULT_END_OF_FILE:
 		return io.EOF
 	case portErrors[result] != nil:
-		return &daemonError{portErrors[result], outcome.GetDetail()}
+		return &wordedError{portErrors[result], outcome.GetDetail()}
 	}
-	return &daemonError{ErrRefused, outcome.GetDetail()}
+	return &wordedError{ErrRefused, outcome.GetDetail()}
 }
 
 func tooLong(length, limit int) error {

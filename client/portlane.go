@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -197,6 +198,13 @@ func (l *lane) next(stop <-chan struct{}) (*buffer.Buffer, error) {
 		}
 	}
 	return l.peek(), nil
+}
+
+// take reads the next message, which must have arrived.
+func (l *lane) take() []byte {
+	message := bytes.Clone(l.peek().Bytes())
+	l.consume()
+	return message
 }
 
 // consume removes the next message, which the program has read.

@@ -26,7 +26,7 @@ const (
 	socketBuffer = 1 << 20
 )
 
-var errClientClosed = &daemonError{ErrNoDaemon, "the client is closed"}
+var errClientClosed = &wordedError{ErrNoDaemon, "the client is closed"}
 
 // portSessions makes a Client's session at first use, and again after it is lost.
 type portSessions struct {

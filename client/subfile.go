@@ -1,7 +1,6 @@
 package client
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -69,13 +68,6 @@ func (f *Subfile) try(ctx context.Context, busy error, operation func(*lane) err
 }
 
 func (f *Subfile) used() { f.port.last, f.noBuffer = f.index, false }
-
-// take reads the next message, which must have arrived.
-func (l *lane) take() []byte {
-	message := bytes.Clone(l.peek().Bytes())
-	l.consume()
-	return message
-}
 
 // Read waits for the next message. After the last one it returns io.EOF if the
 // other program closed cleanly, and otherwise ErrAborted or ErrDisconnected.

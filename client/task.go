@@ -16,7 +16,7 @@ import (
 	"github.com/openbna/bna/internal/render"
 )
 
-var errNotStarted = &daemonError{ErrInvalid, "the task was not started"}
+var errNotStarted = &wordedError{ErrInvalid, "the task was not started"}
 
 // Cmd is a task at a host, in the manner of exec.Cmd. It depends on this program:
 // it ends, with its children, when the context ends or the connection is lost.
@@ -72,10 +72,10 @@ func newInitiate(program string, args []string) *hostpb.Initiate {
 // Start returns once the program is running.
 func (t *Cmd) Start() error {
 	if t.wait != nil {
-		return &daemonError{ErrInvalid, "the task was already started"}
+		return &wordedError{ErrInvalid, "the task was already started"}
 	}
 	t.initiate.Attributes = t.Attributes
-	call, first, err := t.client.beginTaskCall(t.ctx, api.TasksClient.Task, destination(t.host, nil),
+	call, first, err := t.client.beginTaskStream(t.ctx, api.TasksClient.Task, destination(t.host, nil),
 		&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Initiate{Initiate: t.initiate}})
 	if err != nil {
 		return err
@@ -90,7 +90,7 @@ func (t *Cmd) Start() error {
 	return nil
 }
 
-func copyInput(call *taskCall, input io.Reader) {
+func copyInput(call *taskStream, input io.Reader) {
 	for data := make([]byte, taskPiece); input != nil; {
 		n, err := input.Read(data)
 		if _, sendErr := call.Write(data[:n]); sendErr != nil {
@@ -105,7 +105,7 @@ func copyInput(call *taskCall, input io.Reader) {
 	_ = call.endData()
 }
 
-func (t *Cmd) copyOutput(call *taskCall) (task *hostpb.Task, err error) {
+func (t *Cmd) copyOutput(call *taskStream) (task *hostpb.Task, err error) {
 	for err == nil {
 		var response *hostpb.TaskResponse
 		response, err = call.receive()
@@ -191,7 +191,7 @@ func (t *Cmd) control(control *hostpb.Control) (*hostpb.Task, error) {
 		return nil, errNotStarted
 	}
 	control.Number = t.number
-	call, response, err := t.client.beginTaskCall(t.ctx, api.TasksClient.Task, destination(t.host, nil),
+	call, response, err := t.client.beginTaskStream(t.ctx, api.TasksClient.Task, destination(t.host, nil),
 		&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Control{Control: control}})
 	if err != nil {
 		return nil, err

@@ -23,7 +23,7 @@ type TerminalOptions struct {
 // program, or the program's end of a remote terminal. It is safe for concurrent
 // use, and lasts until Close or the end of its context.
 type Terminal struct {
-	call     *taskCall
+	call     *taskStream
 	attached bool
 	input    *io.PipeReader
 	done     chan struct{}
@@ -41,7 +41,7 @@ func (c *Client) ConnectTerminal(ctx context.Context, host, program string, args
 
 // AttachTerminal takes a terminal that a host's operator has named with ADD
 // TERMINAL. If it is one that connects by TCP, AttachTerminal waits for that. One
-// that another program has gives ErrFileBusy.
+// that another program has gives ErrBusy.
 func (c *Client) AttachTerminal(ctx context.Context, host, name string, logOn *LogOn) (*Terminal, error) {
 	return c.transferStation(ctx, destination(host, logOn), &hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Attach{Attach: name}})
 }
@@ -51,7 +51,7 @@ func terminalWindow(rows, columns int) *hostpb.Window {
 }
 
 func (c *Client) transferStation(ctx context.Context, to *api.Destination, request *hostpb.TaskRequest) (*Terminal, error) {
-	call, first, err := c.beginTaskCall(ctx, api.TasksClient.Terminal, to, request)
+	call, first, err := c.beginTaskStream(ctx, api.TasksClient.Terminal, to, request)
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +94,7 @@ func (t *Terminal) Write(data []byte) (int, error) { return t.call.Write(data) }
 
 // Break interrupts the program, or sends a break on an attached serial line.
 func (t *Terminal) Break() error {
-	return t.call.send(&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Break{Break: true}})
+	return t.call.send(&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_BreakKey{BreakKey: true}})
 }
 
 // Resize tells the program its terminal's new size.

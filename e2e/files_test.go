@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"bytes"
-	"encoding/json"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -11,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/testnet"
 )
 
@@ -57,9 +57,9 @@ func TestCopySurvivesKilledDaemons(t *testing.T) {
 	n["C"].ctl(grant)
 	n["A"].ctl("MODIFY STATION ATOB SPEED=DEFAULT PACE=FALSE")
 	n["A"].awaitHosts(2)
-	var done struct{ Resumed int }
-	if err := json.Unmarshal([]byte(n["A"].ctl("--json", "cp", source, "C:FILES")), &done); err != nil || done.Resumed == 0 {
-		t.Errorf("the second try resumed %d bytes: %v", done.Resumed, err)
+	var done api.CopySummary
+	if n["A"].query(&done, "cp", source, "C:FILES"); done.GetResumed() == 0 {
+		t.Errorf("the second try resumed nothing: %v", &done)
 	}
 	if got, err := os.ReadFile(filepath.Join(folder, "data")); !bytes.Equal(got, data) {
 		t.Errorf("the copy differs: %v", err)

@@ -179,7 +179,7 @@ func (n *node) awaitHosts(count int) {
 	testnet.Await(n.t, fmt.Sprintf("%d hosts to be greeted", count), func() bool {
 		var list api.HostList
 		n.query(&list, "HOST")
-		return testnet.Greeted(list.GetHosts()) == count
+		return list.Greeted() == count
 	})
 }
 

@@ -158,7 +158,7 @@ func TestPortTools(t *testing.T) {
 // startTunnel exposes a service at C, and returns the address that A forwards to it.
 func startTunnel(t *testing.T, a, c *node, title string, service net.Addr) string {
 	t.Helper()
-	var ready api.Relay
+	var ready api.Forwarding
 	for _, tool := range []*exec.Cmd{
 		c.command("--json", "expose", title, service.String()),
 		a.command("--json", "forward", title, "0", "--host", "C"),

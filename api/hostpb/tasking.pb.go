@@ -157,7 +157,7 @@ type TaskRequest struct {
 	//	*TaskRequest_Data
 	//	*TaskRequest_EndOfData
 	//	*TaskRequest_Window
-	//	*TaskRequest_Break
+	//	*TaskRequest_BreakKey
 	Kind          isTaskRequest_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -263,10 +263,10 @@ func (x *TaskRequest) GetWindow() *Window {
 	return nil
 }
 
-func (x *TaskRequest) GetBreak() bool {
+func (x *TaskRequest) GetBreakKey() bool {
 	if x != nil {
-		if x, ok := x.Kind.(*TaskRequest_Break); ok {
-			return x.Break
+		if x, ok := x.Kind.(*TaskRequest_BreakKey); ok {
+			return x.BreakKey
 		}
 	}
 	return false
@@ -312,9 +312,9 @@ type TaskRequest_Window struct {
 	Window *Window `protobuf:"bytes,7,opt,name=window,proto3,oneof"`
 }
 
-type TaskRequest_Break struct {
+type TaskRequest_BreakKey struct {
 	// Station transfer: the break key, or a break on an attached serial line.
-	Break bool `protobuf:"varint,8,opt,name=break,proto3,oneof"`
+	BreakKey bool `protobuf:"varint,8,opt,name=break_key,json=breakKey,proto3,oneof"`
 }
 
 func (*TaskRequest_Initiate) isTaskRequest_Kind() {}
@@ -331,7 +331,7 @@ func (*TaskRequest_EndOfData) isTaskRequest_Kind() {}
 
 func (*TaskRequest_Window) isTaskRequest_Kind() {}
 
-func (*TaskRequest_Break) isTaskRequest_Kind() {}
+func (*TaskRequest_BreakKey) isTaskRequest_Kind() {}
 
 // TaskResponse goes from the cooperating host.
 type TaskResponse struct {
@@ -1538,7 +1538,7 @@ var File_bna_host_v1_tasking_proto protoreflect.FileDescriptor
 
 const file_bna_host_v1_tasking_proto_rawDesc = "" +
 	"\n" +
-	"\x19bna/host/v1/tasking.proto\x12\vbna.host.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xab\x02\n" +
+	"\x19bna/host/v1/tasking.proto\x12\vbna.host.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb2\x02\n" +
 	"\vTaskRequest\x123\n" +
 	"\binitiate\x18\x01 \x01(\v2\x15.bna.host.v1.InitiateH\x00R\binitiate\x120\n" +
 	"\acontrol\x18\x02 \x01(\v2\x14.bna.host.v1.ControlH\x00R\acontrol\x12\x14\n" +
@@ -1546,8 +1546,8 @@ const file_bna_host_v1_tasking_proto_rawDesc = "" +
 	"\x06attach\x18\x04 \x01(\tH\x00R\x06attach\x12\x14\n" +
 	"\x04data\x18\x05 \x01(\fH\x00R\x04data\x12 \n" +
 	"\vend_of_data\x18\x06 \x01(\bH\x00R\tendOfData\x12-\n" +
-	"\x06window\x18\a \x01(\v2\x13.bna.host.v1.WindowH\x00R\x06window\x12\x16\n" +
-	"\x05break\x18\b \x01(\bH\x00R\x05breakB\x06\n" +
+	"\x06window\x18\a \x01(\v2\x13.bna.host.v1.WindowH\x00R\x06window\x12\x1d\n" +
+	"\tbreak_key\x18\b \x01(\bH\x00R\bbreakKeyB\x06\n" +
 	"\x04kind\"\xb6\x01\n" +
 	"\fTaskResponse\x12'\n" +
 	"\x04task\x18\x01 \x01(\v2\x11.bna.host.v1.TaskH\x00R\x04task\x12\x14\n" +
@@ -1736,7 +1736,7 @@ func file_bna_host_v1_tasking_proto_init() {
 		(*TaskRequest_Data)(nil),
 		(*TaskRequest_EndOfData)(nil),
 		(*TaskRequest_Window)(nil),
-		(*TaskRequest_Break)(nil),
+		(*TaskRequest_BreakKey)(nil),
 	}
 	file_bna_host_v1_tasking_proto_msgTypes[1].OneofWrappers = []any{
 		(*TaskResponse_Task)(nil),

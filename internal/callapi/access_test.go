@@ -47,7 +47,7 @@ func TestCallersNeedThePortsClass(t *testing.T) {
 
 func TestAListenerIsOnlyItsOwners(t *testing.T) {
 	s := &server{listeners: map[listenerKey]*x25.Listener{{"ID", "ANN"}: {}}}
-	_, err := s.begin(t.Context(), &api.X25Request{Operation: &api.X25Request_Await{Await: "ID"}}, "BOB")
+	_, err := s.begin(t.Context(), &api.X25Request{Operation: &api.X25Request_AwaitCall{AwaitCall: "ID"}}, "BOB")
 	if !errors.Is(err, net.ErrClosed) {
 		t.Errorf("got %v", err)
 	}

@@ -107,16 +107,16 @@ func (s *server) begin(ctx context.Context, request *api.X25Request, usercode st
 			Called: operation.Place.GetCalled(), Subaddress: operation.Place.GetSubaddress(),
 			Facilities: facilities, UserData: operation.Place.GetUserData(), Owner: usercode,
 		})
-	case *api.X25Request_Await:
+	case *api.X25Request_AwaitCall:
 		s.mu.Lock()
-		listener := s.listeners[listenerKey{operation.Await, usercode}]
+		listener := s.listeners[listenerKey{operation.AwaitCall, usercode}]
 		s.mu.Unlock()
 		if listener == nil {
 			return nil, net.ErrClosed
 		}
 		return listener.Next(ctx)
 	}
-	return nil, errors.New("the first request of a call must be place or await")
+	return nil, errors.New("the first request of a call must be place or await_call")
 }
 
 func (s *server) Call(stream grpc.BidiStreamingServer[api.X25Request, api.X25Response]) error {

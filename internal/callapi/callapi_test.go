@@ -161,7 +161,7 @@ func TestRefusals(t *testing.T) {
 		{"31109", client.CallOptions{}, client.CauseNotObtainable},
 		{"311029", client.CallOptions{}, client.ErrCleared},
 		{"311021", client.CallOptions{CallFacilities: client.CallFacilities{ReverseCharging: true}}, client.CauseReverseChargingRefused},
-		{"311021", client.CallOptions{CallFacilities: client.CallFacilities{Group: &client.UserGroup{Index: 1}}}, client.CauseAccessBarred},
+		{"311021", client.CallOptions{CallFacilities: client.CallFacilities{Group: &client.ClosedUserGroup{Index: 1}}}, client.CauseAccessBarred},
 		{"31x", client.CallOptions{}, client.ErrInvalid},
 		{"311021", client.CallOptions{Subaddress: "12345678901"}, client.ErrInvalid},
 		{"311021", client.CallOptions{UserData: make([]byte, 17)}, client.ErrInvalid},

@@ -66,7 +66,7 @@ func record(t *testing.T) []station.Captured {
 		awaitLinks(t, a, b)
 		caller, called := connect(t, a, l, "3110244", client.CallOptions{
 			Subaddress: "7", UserData: []byte("\xC0call"), CallFacilities: client.CallFacilities{
-				PacketSize: 4096, Window: 5, Throughput: 9600, ReverseCharging: true, FastSelect: true, Group: &client.UserGroup{Index: 42},
+				PacketSize: 4096, Window: 5, Throughput: 9600, ReverseCharging: true, FastSelect: true, Group: &client.ClosedUserGroup{Index: 42},
 			}})
 		must(t, caller.Send(ctx, client.CallData{Bytes: bytes.Repeat([]byte("long"), 10000), Qualified: true}))
 		await(packet.ReceiveNotReady, modulo)
@@ -79,7 +79,7 @@ func record(t *testing.T) []station.Captured {
 		must(t, errors.Join(caller.Interrupt(ctx, []byte{0}), caller.Reset(ctx, 250), caller.Clear(241, []byte("done"))))
 		await(packet.ClearConfirmation, modulo)
 
-		_, err = a.Client.PlaceCall(ctx, "9", client.CallOptions{CallFacilities: client.CallFacilities{Group: &client.UserGroup{Index: 1234, Bilateral: true}}})
+		_, err = a.Client.PlaceCall(ctx, "9", client.CallOptions{CallFacilities: client.CallFacilities{Group: &client.ClosedUserGroup{Index: 1234, Bilateral: true}}})
 		if !errors.Is(err, client.CauseNotObtainable) {
 			t.Fatal(err)
 		}

@@ -11,7 +11,6 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
@@ -19,10 +18,10 @@ import (
 	"github.com/openbna/bna/internal/render"
 )
 
-func captureCommands(a *app) []*cobra.Command {
+func (a *app) captureCommand() *cobra.Command {
 	var file string
 	var count uint64
-	record := &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "capture [STATION]",
 		Short: "Show or save the frames of one station, or of all",
 		Long: `capture prints a line for each frame, or with -w saves them as pcapng, until it is
@@ -33,15 +32,19 @@ interrupted. Passwords are masked. It needs root or the daemon's own account.`,
 			return a.capture(cmd.Context(), strings.Join(args, ""), file, count)
 		},
 	}
-	record.Flags().StringVarP(&file, "write", "w", "", "save pcapng in `FILE`; - is standard output")
-	record.Flags().Uint64VarP(&count, "count", "c", 0, "stop after `N` frames")
-	return []*cobra.Command{record, {
+	cmd.Flags().StringVarP(&file, "write", "w", "", "save pcapng in `FILE`; - is standard output")
+	cmd.Flags().Uint64VarP(&count, "count", "c", 0, "stop after `N` frames")
+	return cmd
+}
+
+func (a *app) decodeCommand() *cobra.Command {
+	return &cobra.Command{
 		Use:   "decode FILE",
 		Short: "Explain a saved capture through every layer",
 		Long:  "decode prints a line for each frame of a file from capture -w; - is standard input. It needs no daemon.",
 		Args:  cobra.ExactArgs(1),
 		RunE:  func(cmd *cobra.Command, args []string) error { return a.decode(cmd.Context(), args[0]) },
-	}}
+	}
 }
 
 // frameSink is where frames go: a pcapng file, or lines of text.
@@ -76,7 +79,7 @@ func (l frameLines) Write(frame *api.CapturedFrame) error {
 func (l frameLines) Flush() error { return l.out.Flush() }
 
 func (a *app) capture(ctx context.Context, station, path string, count uint64) (err error) {
-	if out, ok := a.stdout.(*os.File); ok && path == "-" && term.IsTerminal(int(out.Fd())) {
+	if _, screen := terminalOf(a.stdout); screen && path == "-" {
 		return usageError("-w - writes pcapng, which is not for a terminal; pipe it, or leave out -w")
 	}
 	c, err := a.connect()

@@ -1,7 +1,6 @@
 package ctl
 
 import (
-	"encoding/json"
 	"fmt"
 	"strconv"
 	"strings"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/certs"
 	"github.com/openbna/bna/internal/report"
 	"github.com/openbna/bna/internal/wire"
@@ -19,7 +19,7 @@ const (
 	maxCertificateDays = 36500
 )
 
-func certCommands(a *app) []*cobra.Command {
+func (a *app) certsCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "certs",
 		Short: "Make the certificates for tls:// lines and bnad --grpc",
@@ -35,7 +35,7 @@ and authority.crt. Keep authority.key to yourself.`,
 	dir := root.PersistentFlags().String("dir", ".", "the `FOLDER` that holds the authority and takes the new files")
 
 	var hosts []string
-	node := a.certCommand(&cobra.Command{
+	node := a.makingCertificate(&cobra.Command{
 		Use: "node ADDRESS", Short: "Make the certificate of the node with this address", Args: cobra.ExactArgs(1),
 	}, certs.NodeLife, func(args []string, life time.Duration) (certs.Files, error) {
 		number, err := strconv.ParseUint(strings.TrimPrefix(args[0], "#"), 10, 16)
@@ -46,20 +46,20 @@ and authority.crt. Keep authority.key to yourself.`,
 	})
 	node.Flags().StringSliceVar(&hosts, "host", nil, "a `NAME` or IP address by which gRPC clients dial the node; lines need none")
 
-	root.AddCommand(node, a.certCommand(&cobra.Command{
+	root.AddCommand(node, a.makingCertificate(&cobra.Command{
 		Use: "authority", Short: "Make the authority that signs a network's certificates", Args: cobra.NoArgs,
 	}, certs.AuthorityLife, func(_ []string, life time.Duration) (certs.Files, error) {
 		return certs.CreateAuthority(*dir, life)
-	}), a.certCommand(&cobra.Command{
+	}), a.makingCertificate(&cobra.Command{
 		Use: "operator USERCODE", Short: "Make the certificate of a client of bnad --grpc", Args: cobra.ExactArgs(1),
 	}, certs.OperatorLife, func(args []string, life time.Duration) (certs.Files, error) {
 		return certs.CreateOperator(*dir, args[0], life)
 	}))
-	return []*cobra.Command{root}
+	return root
 }
 
-// certCommand completes a command that makes one certificate.
-func (a *app) certCommand(cmd *cobra.Command, life time.Duration, create func([]string, time.Duration) (certs.Files, error)) *cobra.Command {
+// makingCertificate completes a command that makes one certificate.
+func (a *app) makingCertificate(cmd *cobra.Command, life time.Duration, create func([]string, time.Duration) (certs.Files, error)) *cobra.Command {
 	days := cmd.Flags().Int("days", int(life/certificateDay), "how many `DAYS` the certificate lasts")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if *days < 1 || *days > maxCertificateDays {
@@ -70,9 +70,7 @@ func (a *app) certCommand(cmd *cobra.Command, life time.Duration, create func([]
 			return err
 		}
 		if a.json {
-			return json.NewEncoder(a.stdout).Encode(map[string]string{
-				"certificate": files.Certificate, "key": files.Key, "authority": files.Authority,
-			})
+			return a.printJSON(&api.CertificateFiles{Certificate: files.Certificate, Key: files.Key, Authority: files.Authority})
 		}
 		_, err = fmt.Fprintln(a.stdout, report.Printable(fmt.Sprintf("Made %s and its secret key %s.", files.Certificate, files.Key)))
 		return err

@@ -105,10 +105,13 @@ It exits 0, 1 (refused or failed), 2 (syntax) or 3 (no daemon).`,
 	root.SetOut(a.stdout)
 	root.SetErr(a.stderr)
 	root.SetHelpCommand(a.helpCommand())
-	root.AddCommand(slices.Concat(
-		[]*cobra.Command{a.eventsCommand()},
-		portCommands(a), fileCommands(a), taskCommands(a), padCommands(a), captureCommands(a), certCommands(a),
-	)...)
+	root.AddCommand(
+		a.portCommand(), a.pingCommand(), a.forwardCommand(), a.exposeCommand(), a.benchCommand(),
+		a.cpCommand(), a.copyStatementCommand(), a.lsCommand(), a.rmCommand(),
+		a.runCommand(), a.startCommand(), a.jobCommand(), a.connectCommand(), a.attachCommand(),
+		a.logOnCommand(), a.hashPasswordCommand(), a.certsCommand(),
+		a.padCommand(), a.eventsCommand(), a.captureCommand(), a.decodeCommand(),
+	)
 	return root
 }
 

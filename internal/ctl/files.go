@@ -17,12 +17,6 @@ import (
 	"github.com/openbna/bna/internal/report"
 )
 
-func fileCommands(a *app) []*cobra.Command {
-	return []*cobra.Command{
-		a.cpCommand(), a.copyCommand(), a.lsCommand(), a.rmCommand(), a.logOnCommand(), a.hashPasswordCommand(),
-	}
-}
-
 // eachTitle calls do for each HOST:PACK/title, with the host's packs and the
 // name within them, and goes on after a failure.
 func (a *app) eachTitle(cmd *cobra.Command, args []string, do func(packs *client.Pack, name, arg string) error) error {

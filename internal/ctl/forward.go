@@ -18,10 +18,10 @@ import (
 )
 
 const (
-	// maxRelayed bounds the connections that one forward or expose carries. More wait.
-	maxRelayed = 4096
-	// relayOpenTimeout bounds the making of a connection's other half.
-	relayOpenTimeout = time.Minute
+	// maxForwarded bounds the connections that one forward or expose carries. More wait.
+	maxForwarded = 4096
+	// forwardOpenTimeout bounds the making of a connection's other half.
+	forwardOpenTimeout = time.Minute
 	// acceptPause follows a failure to accept, such as a shortage of descriptors.
 	acceptPause = 200 * time.Millisecond
 )
@@ -36,7 +36,7 @@ HOST, where 'bnactl expose' or a program serves it. The address is 127.0.0.1
 unless one is given. Whoever can connect there acts under your usercode.`,
 		Example: "  bnactl forward WEB 8080 --host C",
 		Args:    cobra.ExactArgs(2),
-		RunE:    func(cmd *cobra.Command, args []string) error { return a.forward(cmd.Context(), attributes, args[1]) },
+		RunE:    a.withAddress(&attributes, a.forward),
 	}
 	callingFlags(cmd, &attributes)
 	return cmd
@@ -52,10 +52,25 @@ caller cannot choose another. Only your own usercode is admitted, unless a flag
 says otherwise.`,
 		Example: "  bnactl expose WEB 127.0.0.1:80",
 		Args:    cobra.ExactArgs(2),
-		RunE:    func(cmd *cobra.Command, args []string) error { return a.expose(cmd.Context(), attributes, args[1]) },
+		RunE:    a.withAddress(&attributes, a.expose),
 	}
 	servingFlags(cmd, &attributes)
 	return cmd
+}
+
+// withAddress runs a tool whose second word is a TCP address.
+func (a *app) withAddress(attributes *client.PortAttributes, tool func(context.Context, *client.Client, client.PortAttributes, string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		address, err := tcpAddress(args[1])
+		if err != nil {
+			return err
+		}
+		c, err := a.connect()
+		if err != nil {
+			return err
+		}
+		return tool(cmd.Context(), c, *attributes, address)
+	}
 }
 
 // tcpAddress completes an address. Without a host it is on loopback.
@@ -73,15 +88,7 @@ func tcpAddress(word string) (string, error) {
 	return net.JoinHostPort(host, port), nil
 }
 
-func (a *app) forward(ctx context.Context, attributes client.PortAttributes, word string) error {
-	address, err := tcpAddress(word)
-	if err != nil {
-		return err
-	}
-	c, err := a.connect()
-	if err != nil {
-		return err
-	}
+func (a *app) forward(ctx context.Context, c *client.Client, attributes client.PortAttributes, address string) error {
 	// A bad name or a missing daemon should show now, and not at the first connection.
 	check, err := c.NewPort(ctx, attributes)
 	if err != nil {
@@ -95,45 +102,37 @@ func (a *app) forward(ctx context.Context, attributes client.PortAttributes, wor
 	if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 		fmt.Fprintf(a.stderr, "bnactl: warning: whoever can reach %s acts under your usercode\n", listener.Addr())
 	}
-	ready := &api.Relay{Title: attributes.Title, Host: attributes.Host, Address: listener.Addr().String()}
+	ready := &api.Forwarding{Title: attributes.Title, Host: attributes.Host, Address: listener.Addr().String()}
 	a.announce(ready, fmt.Sprintf("Forwarding %s to %s at %s", ready.Address, ready.Title, ready.Host))
-	return a.relayAll(ctx, listener, func(opening context.Context, conn net.Conn) error {
+	return a.serveAll(ctx, listener, func(opening context.Context, conn net.Conn) error {
 		remote, err := c.DialPort(opening, attributes, client.Available)
 		if err != nil {
 			reset(conn.(*net.TCPConn))
 			return err
 		}
-		return relay(ctx, conn.(*net.TCPConn), remote)
+		return splice(ctx, conn.(*net.TCPConn), remote)
 	})
 }
 
-func (a *app) expose(ctx context.Context, attributes client.PortAttributes, word string) error {
-	address, err := tcpAddress(word)
-	if err != nil {
-		return err
-	}
-	c, err := a.connect()
-	if err != nil {
-		return err
-	}
+func (a *app) expose(ctx context.Context, c *client.Client, attributes client.PortAttributes, address string) error {
 	listener, err := c.ListenPort(ctx, attributes)
 	if err != nil {
 		return err
 	}
-	ready := &api.Relay{Title: attributes.Title, Host: attributes.Host, Address: address}
+	ready := &api.Forwarding{Title: attributes.Title, Host: attributes.Host, Address: address}
 	a.announce(ready, fmt.Sprintf("Exposing %s as %s", address, ready.Title))
-	return a.relayAll(ctx, listener, func(opening context.Context, conn net.Conn) error {
+	return a.serveAll(ctx, listener, func(opening context.Context, conn net.Conn) error {
 		remote := conn.(*client.PortConn)
 		service, err := new(net.Dialer).DialContext(opening, "tcp", address)
 		if err != nil {
 			remote.Subfile().Abort()
 			return err
 		}
-		return relay(ctx, service.(*net.TCPConn), remote)
+		return splice(ctx, service.(*net.TCPConn), remote)
 	})
 }
 
-func (a *app) announce(ready *api.Relay, text string) {
+func (a *app) announce(ready *api.Forwarding, text string) {
 	if a.json {
 		_ = a.printJSON(ready) // the service matters more than its banner
 	} else {
@@ -141,10 +140,10 @@ func (a *app) announce(ready *api.Relay, text string) {
 	}
 }
 
-// relayAll serves a listener's connections until a signal, which is its normal end.
-func (a *app) relayAll(ctx context.Context, listener net.Listener, serve func(opening context.Context, conn net.Conn) error) error {
-	var relays sync.WaitGroup
-	defer relays.Wait()
+// serveAll serves a listener's connections until a signal, which is its normal end.
+func (a *app) serveAll(ctx context.Context, listener net.Listener, serve func(opening context.Context, conn net.Conn) error) error {
+	var serving sync.WaitGroup
+	defer serving.Wait()
 	defer listener.Close()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
 	var printing sync.Mutex
@@ -155,13 +154,13 @@ func (a *app) relayAll(ctx context.Context, listener net.Listener, serve func(op
 			PrintError(a.stderr, report.Printable(fmt.Sprintf("bnactl: %v: ", about)), err)
 		}
 	}
-	for places := make(chan struct{}, maxRelayed); ctx.Err() == nil; {
+	for places := make(chan struct{}, maxForwarded); ctx.Err() == nil; {
 		places <- struct{}{}
 		conn, err := listener.Accept()
 		switch {
 		case err == nil:
-			relays.Go(func() {
-				opening, cancel := context.WithTimeout(ctx, relayOpenTimeout)
+			serving.Go(func() {
+				opening, cancel := context.WithTimeout(ctx, forwardOpenTimeout)
 				defer cancel()
 				complain(conn.RemoteAddr(), serve(opening, conn))
 				<-places
@@ -175,72 +174,4 @@ func (a *app) relayAll(ctx context.Context, listener net.Listener, serve func(op
 		}
 	}
 	return nil
-}
-
-// relay copies both ways until both have ended. Each side's half-close reaches
-// the other, and so does its failure: a reset becomes an abort, and the reverse.
-func relay(ctx context.Context, local *net.TCPConn, remote *client.PortConn) error {
-	fail := func() {
-		reset(local)
-		remote.Subfile().Abort()
-	}
-	defer context.AfterFunc(ctx, fail)()
-
-	sending, sent := context.WithCancel(ctx)
-	var outward error
-	go func() {
-		defer sent()
-		outward = pump(remote, local)
-		// When the dialog is what ended, the other direction still has its input to deliver.
-		if outward != nil && !dialogEnded(outward) {
-			fail()
-		}
-	}()
-	inward := pump(local, remote)
-	if inward == nil {
-		// The local side may stay silent, and must still hear of an abort.
-		inward = awaitFailure(sending, remote.Subfile())
-		if errors.Is(inward, context.Canceled) {
-			inward = nil
-		}
-	}
-	if inward != nil {
-		fail()
-	}
-	<-sending.Done()
-	if ctx.Err() != nil {
-		fail()
-		return ctx.Err()
-	}
-	if outward != nil && !errors.Is(outward, net.ErrClosed) {
-		inward = outward
-	}
-	if inward != nil && !errors.Is(inward, client.ErrPeerClosed) {
-		fail()
-		return inward
-	}
-	return errors.Join(inward, local.Close(), remote.Close())
-}
-
-func dialogEnded(err error) bool {
-	return errors.Is(err, client.ErrPeerClosed) || errors.Is(err, client.ErrAborted) || errors.Is(err, client.ErrDisconnected)
-}
-
-// halfCloser is a connection whose two directions end separately.
-type halfCloser interface {
-	net.Conn
-	CloseWrite() error
-}
-
-func pump(to, from halfCloser) error {
-	if _, err := copyStream(to, from); err != nil {
-		return err
-	}
-	return to.CloseWrite()
-}
-
-// reset closes a connection so that its other end sees an error.
-func reset(conn *net.TCPConn) {
-	_ = conn.SetLinger(0)
-	_ = conn.Close()
 }

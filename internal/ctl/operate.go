@@ -27,7 +27,11 @@ func (a *app) execute(ctx context.Context, command string) error {
 	if err != nil {
 		return err
 	}
-	response, err := c.Execute(ctx, command)
+	return a.printResponse(c.Execute(ctx, command))
+}
+
+// printResponse prints the result of a call, unless that failed.
+func (a *app) printResponse(response *api.ExecuteResponse, err error) error {
 	if err != nil {
 		return err
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/openbna/bna/internal/pad/x3"
 )
 
-func padCommands(a *app) []*cobra.Command {
+func (a *app) padCommand() *cobra.Command {
 	var profile, set string
 	var linger time.Duration
 	cmd := &cobra.Command{
@@ -47,7 +47,7 @@ or the network clears it.`,
 	cmd.Flags().StringVar(&profile, "profile", "0", "the X.3 profile `N` to begin with: 0, 90 (simple) or 91 (transparent)")
 	cmd.Flags().StringVar(&set, "set", "", "a `LIST` of X.3 parameters to change, as 2:0,3:126")
 	cmd.Flags().DurationVar(&linger, "linger", 2*time.Second, "after the input ends, clear a call that has been silent this long")
-	return []*cobra.Command{cmd}
+	return cmd
 }
 
 func padOptions(profile, set string, args []string) (options pad.Options, err error) {

@@ -34,7 +34,7 @@ func TestLongResponse(t *testing.T) {
 	}
 	s.c.Execute(packs.String() + fmt.Sprintf(`AUTHORIZE "%s" ALL`, s.me))
 	there, here := s.a.Execute("AT C CONFIG"), s.c.Execute("CONFIG")
-	if there.From = ""; there.String() != here.String() || len(here.String()) < 400_000 {
+	if there.FromHost = ""; there.String() != here.String() || len(here.String()) < 400_000 {
 		t.Errorf("%d bytes came of %d", len(there.String()), len(here.String()))
 	}
 }

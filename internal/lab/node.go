@@ -128,11 +128,5 @@ func (n *node) execute(ctx context.Context, command string) (*api.ExecuteRespons
 // greeted counts the hosts that the node can open dialogs with.
 func (n *node) greeted(ctx context.Context) int {
 	response, _ := n.execute(ctx, "HOST")
-	count := 0
-	for _, host := range response.GetHosts().GetHosts() {
-		if state := host.GetState(); state == api.HostState_HOST_STATE_QUIET || state == api.HostState_HOST_STATE_ACTIVE {
-			count++
-		}
-	}
-	return count
+	return response.GetHosts().Greeted()
 }

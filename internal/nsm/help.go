@@ -68,7 +68,7 @@ func (t *table) help(topic string) (*api.CommandList, error) {
 }
 
 func (c *command) describe(withAttributes bool) *api.CommandHelp {
-	help := &api.CommandHelp{Name: c.Name, Aliases: c.Aliases, Usage: c.Usage(), Class: classNames(c.class), Phases: c.phases.list(), Help: c.Help}
+	help := &api.CommandHelp{Name: c.Name, Aliases: c.Aliases, Usage: c.Usage(), CommandClass: classNames(c.class), Phases: c.phases.list(), Help: c.Help}
 	if withAttributes {
 		for _, a := range c.Attributes {
 			help.Attributes = append(help.Attributes, &api.AttributeHelp{Name: a.Name, Aliases: a.Aliases, Values: a.Values(), Default: a.Default(), Help: a.Help})

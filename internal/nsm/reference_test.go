@@ -50,8 +50,8 @@ func reference(t *testing.T) string {
 		if c.Help == "" || len(c.Phases) == 0 {
 			t.Errorf("%s lacks help or phases", c.Name)
 		}
-		if c.Class != class {
-			class = c.Class
+		if c.CommandClass != class {
+			class = c.CommandClass
 			fmt.Fprintf(&out, "\n## Class %s\n\n| Command | Phases | What it does |\n| --- | --- | --- |\n", class)
 		}
 		help := c.Help

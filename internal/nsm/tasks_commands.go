@@ -143,7 +143,7 @@ func askAboutTasks(host string, request *hostpb.TaskRequest) action {
 			return nil, err
 		}
 		response := taskList(tasks...)
-		response.From = host
+		response.FromHost = host
 		return response, nil
 	}}
 }

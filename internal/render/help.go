@@ -16,8 +16,8 @@ func help(list *api.CommandList) string {
 	}
 	var out strings.Builder
 	for len(commands) > 0 {
-		class, count := commands[0].GetClass(), 1
-		for count < len(commands) && commands[count].GetClass() == class {
+		class, count := commands[0].GetCommandClass(), 1
+		for count < len(commands) && commands[count].GetCommandClass() == class {
 			count++
 		}
 		out.WriteString(line("%s", class))
@@ -34,7 +34,7 @@ func commandHelp(c *api.CommandHelp) string {
 	for i, phase := range c.GetPhases() {
 		phases[i] = enumName(phase)
 	}
-	facts := line("Class:  %s", c.GetClass()) + line("Phases: %s", strings.Join(phases, ", "))
+	facts := line("Class:  %s", c.GetCommandClass()) + line("Phases: %s", strings.Join(phases, ", "))
 	if aliases := c.GetAliases(); len(aliases) > 0 {
 		facts += line("Also:   %s", strings.Join(aliases, ", "))
 	}

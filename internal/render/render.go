@@ -21,7 +21,7 @@ import (
 // Text returns a response as lines for people.
 func Text(response *api.ExecuteResponse) string {
 	text := result(response)
-	if from := response.GetFrom(); from != "" {
+	if from := response.GetFromHost(); from != "" {
 		text = line("***** FROM %s *****", from) + text
 	}
 	return text

@@ -39,7 +39,7 @@ OUT      BDLCSWITCHED  ATTACHED         9  HUB    9600           -  tcp://hub:49
 		}}}}},
 		`***** FROM NORTHPOLE *****
 DATE IS THURSDAY DEC 25, 1980 (80360) 02:30:07 EST
-`: {From: "NORTHPOLE", Result: &api.ExecuteResponse_Clock{Clock: christmas}},
+`: {FromHost: "NORTHPOLE", Result: &api.ExecuteResponse_Clock{Clock: christmas}},
 	} {
 		if got := render.Text(response); got != want {
 			t.Errorf("got\n%swant\n%s", got, want)
@@ -49,7 +49,7 @@ DATE IS THURSDAY DEC 25, 1980 (80360) 02:30:07 EST
 
 func TestJSONHasZeroValuesOnOneLine(t *testing.T) {
 	for want, response := range map[string]*api.ExecuteResponse{
-		`{"phase":"PHASE_ISOLATED","host":"A","node":0}`: {From: "A", Result: &api.ExecuteResponse_Net{Net: &api.Net{Phase: api.Phase_PHASE_ISOLATED, Host: "A"}}},
+		`{"phase":"PHASE_ISOLATED","host":"A","node":0}`: {FromHost: "A", Result: &api.ExecuteResponse_Net{Net: &api.Net{Phase: api.Phase_PHASE_ISOLATED, Host: "A"}}},
 		`{"routes":[{"node":4,"host":"D","reachable":true,"via":1,"hops":2,"resistance":347,"routings":[` +
 			`{"via":1,"reachable":true,"hops":2,"resistance":347},{"via":3,"reachable":true,"hops":3,"resistance":715}]},` +
 			`{"node":10,"host":"","reachable":false,"via":0,"hops":0,"resistance":0,"routings":[]}]}`: sampleRoutes(),
@@ -87,7 +87,7 @@ func TestNoResponseCanDriveATerminal(t *testing.T) {
 	results := new(api.ExecuteResponse).ProtoReflect().Descriptor().Oneofs().ByName("result").Fields()
 	for i := range results.Len() {
 		for depth := range 5 {
-			response := &api.ExecuteResponse{From: hostile}
+			response := &api.ExecuteResponse{FromHost: hostile}
 			fill(response.ProtoReflect().Mutable(results.Get(i)).Message(), depth)
 			text, asJSON := render.Text(response), render.JSON(response)
 			if strings.ContainsFunc(text+asJSON, func(r rune) bool { return r != '\n' && !unicode.IsGraphic(r) }) ||

@@ -13,7 +13,7 @@ func calls(list *api.CallList) string {
 		if c.Permanent {
 			calling, called = "PVC", "PVC"
 		}
-		t.add(c.Id, enumName(c.State), calling, callSide(c.From), called, callSide(c.To), c.BytesForward, c.BytesBack, c.Resets)
+		t.add(c.Id, enumName(c.State), calling, callSide(c.FromSide), called, callSide(c.ToSide), c.BytesForward, c.BytesBack, c.Resets)
 	}
 	text := t.text("There are no X.25 calls.")
 	if len(list.Links) > 0 {

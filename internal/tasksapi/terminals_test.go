@@ -88,7 +88,7 @@ func TestAttachATerminalThatConnects(t *testing.T) {
 	_, second := dial()
 	wantLine(t, second, "terminal LOBBY is in use")
 	_, err = n.a.Client.AttachTerminal(t.Context(), "C", "LOBBY", nil)
-	wantError(t, err, client.ErrFileBusy, "attached to another program")
+	wantError(t, err, client.ErrBusy, "attached to another program")
 	_, err = n.a.Client.AttachTerminal(t.Context(), "C", "NONE", nil)
 	wantError(t, err, fs.ErrNotExist, "no terminal NONE")
 	_, err = n.b.Client.AttachTerminal(t.Context(), "C", "LOBBY", nil)

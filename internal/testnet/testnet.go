@@ -90,7 +90,7 @@ func New(t testing.TB, links ...Link) *Network {
 		n.hosts[name] = Start(t, text)
 	}
 	for name, host := range n.hosts {
-		Await(t, name+" to greet every host", func() bool { return Greeted(host.Node.Hosts()) == len(n.hosts)-1 })
+		Await(t, name+" to greet every host", func() bool { return (&api.HostList{Hosts: host.Node.Hosts()}).Greeted() == len(n.hosts)-1 })
 	}
 	return n
 }
@@ -103,15 +103,4 @@ func Line(t testing.TB, hosts int) *Network {
 		links = append(links, Link{string(rune('A' + i)), string(rune('B' + i))})
 	}
 	return New(t, links...)
-}
-
-// Greeted counts the hosts with which dialogs can be opened.
-func Greeted(hosts []*api.Host) int {
-	count := 0
-	for _, host := range hosts {
-		if state := host.GetState(); state == api.HostState_HOST_STATE_QUIET || state == api.HostState_HOST_STATE_ACTIVE {
-			count++
-		}
-	}
-	return count
 }

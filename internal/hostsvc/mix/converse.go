@@ -124,7 +124,7 @@ func (e *Entry) takeInput(ctx context.Context, c *hostsvc.Conversation) error {
 			endInput()
 		case *hostpb.TaskRequest_Window:
 			_ = e.Resize(kind.Window) // like a break, it may cross the program's end
-		case *hostpb.TaskRequest_Break:
+		case *hostpb.TaskRequest_BreakKey:
 			_ = e.Break()
 		default:
 			return fault.New(fault.Unsupported, "that request does not apply to a running task")

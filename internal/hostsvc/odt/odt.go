@@ -112,6 +112,6 @@ func Execute(ctx context.Context, m *hostsvc.Manager, host string, id caller.Ide
 	if proto.Unmarshal(encoded, response) != nil {
 		return nil, fault.New(fault.Failed, "host %s sent a malformed response", c.Host())
 	}
-	response.From = c.Host() // not for the other host to say
+	response.FromHost = c.Host() // not for the other host to say
 	return response, nil
 }

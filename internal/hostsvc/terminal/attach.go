@@ -63,7 +63,7 @@ func (st *station) write(c *hostsvc.Conversation, d device) error {
 		switch kind := request.GetKind().(type) {
 		case *hostpb.TaskRequest_Data:
 			_, err = d.Write(kind.Data)
-		case *hostpb.TaskRequest_Break:
+		case *hostpb.TaskRequest_BreakKey:
 			err = d.Break()
 		case *hostpb.TaskRequest_EndOfData:
 			return io.EOF

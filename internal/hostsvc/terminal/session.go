@@ -64,7 +64,7 @@ func (s *Session) Write(data []byte) (n int, err error) {
 
 // Break interrupts the program.
 func (s *Session) Break() error {
-	return s.conversation.Send(&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Break{Break: true}})
+	return s.conversation.Send(&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_BreakKey{BreakKey: true}})
 }
 
 // Resize sets the terminal's size.

@@ -20,7 +20,7 @@ func TestSelection(t *testing.T) {
 		"call 123-456-78910 ! why": {address: "12345678910"},
 		"r,p256,W3-311Dhi there":   {"311", "hi there", facilities{ReverseCharging: true, PacketSize: 256, Window: 3}},
 		"CON F,D9600-1P“a;b”":      {"1", "a;b", facilities{FastSelect: true, Throughput: 9600}},
-		"Q,O12,Nann-1":             {"1", "", facilities{RestrictedResponse: true, Group: &client.UserGroup{Index: 12, OutgoingAccess: true}, Other: []byte("\xC6\x03ann")}},
+		"Q,O12,Nann-1":             {"1", "", facilities{RestrictedResponse: true, Group: &client.ClosedUserGroup{Index: 12, OutgoingAccess: true}, Other: []byte("\xC6\x03ann")}},
 	} {
 		selection := Selection{want.address, client.CallOptions{UserData: []byte("\x01\x00\x00\x00" + want.data), CallFacilities: want.facilities}}
 		if got, err := Parse(line); err != nil || !reflect.DeepEqual(got, []Command{{Verb: Call, Selection: selection}}) {

@@ -83,7 +83,7 @@ func addFacility(f *client.CallFacilities, text string) error {
 	case letter == "Q" && operand == "":
 		f.RestrictedResponse = true
 	case (letter == "G" || letter == "O" || letter == "B") && numbered && number <= packet.MaxGroup:
-		f.Group = &client.UserGroup{Index: number, OutgoingAccess: letter == "O", Bilateral: letter == "B"}
+		f.Group = &client.ClosedUserGroup{Index: number, OutgoingAccess: letter == "O", Bilateral: letter == "B"}
 	case letter == "P" && numbered && packet.ValidDataSize(number):
 		f.PacketSize = number
 	case letter == "W" && numbered && number >= 1 && number <= 127:

@@ -236,7 +236,7 @@ func (b *bridge) end(why *ClearError) {
 
 func (b *bridge) describe() *api.X25Call {
 	from, to := &b.legs[0], &b.legs[1]
-	b.summary.From, b.summary.To = side(from.link, from.channel, from.circuit), side(to.link, to.channel, to.circuit)
+	b.summary.FromSide, b.summary.ToSide = side(from.link, from.channel, from.circuit), side(to.link, to.channel, to.circuit)
 	b.summary.State = callState(from.circuit, to.circuit)
 	if b.summary.Permanent && (from.circuit == nil || to.circuit == nil) {
 		b.summary.State = api.X25CallState_X25_CALL_STATE_OUT_OF_ORDER

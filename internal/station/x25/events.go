@@ -88,8 +88,8 @@ func (e *callEvents) Cleared(p *packet.Packet) { (*Call)(e).end(clearedBy(e.face
 
 func (c *Call) describe() *api.X25Call {
 	user, far := &api.X25Side{User: c.owner}, side(c.info.Link, 0, c.circuit)
-	if c.summary.From, c.summary.To = far, user; c.placed {
-		c.summary.From, c.summary.To = user, far
+	if c.summary.FromSide, c.summary.ToSide = far, user; c.placed {
+		c.summary.FromSide, c.summary.ToSide = user, far
 	}
 	c.summary.State = callState(c.circuit)
 	return c.summary

@@ -122,7 +122,7 @@ func (s *Switch) incoming(f *face, c *circuit.Circuit) {
 	switch {
 	case refused != nil:
 		from.counts.CallsRefused++
-		summary.From = side(from.name, 0, c)
+		summary.FromSide = side(from.name, 0, c)
 		c.Clear(refused.Cause, refused.Diagnostic, nil)
 		s.leave(summary, refused)
 	case to.route.link != nil:

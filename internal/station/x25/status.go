@@ -41,8 +41,8 @@ func (s *Switch) leave(call *api.X25Call, why *ClearError) {
 	}
 	s.options.Report(&api.Report{
 		Kind:    api.ReportKind_REPORT_KIND_X25_CALL,
-		Station: cmp.Or(call.From.GetLink(), call.To.GetLink()),
-		Text:    fmt.Sprintf("from %s to %s: %v", party(call.Calling, call.From), party(call.Called, call.To), why),
+		Station: cmp.Or(call.FromSide.GetLink(), call.ToSide.GetLink()),
+		Text:    fmt.Sprintf("from %s to %s: %v", party(call.Calling, call.FromSide), party(call.Called, call.ToSide), why),
 		Counts: map[string]uint64{
 			"bytes_forward": call.BytesForward, "bytes_back": call.BytesBack, "resets": call.Resets,
 			"cause": uint64(why.Cause), "diagnostic": uint64(why.Diagnostic),

@@ -247,7 +247,7 @@ func TestPermanentCircuitsAreJoined(t *testing.T) {
 		a.expect("10 01 1B 09 00")
 		a.send("10 01 1F")
 		a.expect("10 01 00 42")
-		if got := hub.Calls().Calls; len(got) != 1 || got[0].To.Channel != 2 || got[0].BytesBack != 1 {
+		if got := hub.Calls().Calls; len(got) != 1 || got[0].ToSide.Channel != 2 || got[0].BytesBack != 1 {
 			w.Errorf("CALLS has %v", got)
 		}
 

@@ -24,10 +24,6 @@ import (
 // lastInterrupt is the Ctrl-C that abandons a task which will not end.
 const lastInterrupt = 3
 
-func taskCommands(a *app) []*cobra.Command {
-	return []*cobra.Command{a.runCommand(), a.startCommand(), a.jobCommand(), a.connectCommand(), a.attachCommand()}
-}
-
 // runStatement is what to run, and where.
 type runStatement struct {
 	host, program string

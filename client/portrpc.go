@@ -50,9 +50,9 @@ func (s *portSession) start(method string, request proto.Message, reply chan<- [
 	body, err := proto.MarshalOptions{}.MarshalAppend(append([]byte(method), 0), request)
 	switch {
 	case err != nil:
-		return 0, &daemonError{ErrInvalid, "a name is not valid UTF-8"}
+		return 0, &wordedError{ErrInvalid, "a name is not valid UTF-8"}
 	case len(body) > portstream.MaxBody:
-		return 0, &daemonError{ErrInvalid, "the attributes are far too long"}
+		return 0, &wordedError{ErrInvalid, "the attributes are far too long"}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -27,14 +27,16 @@ var (
 	ErrRefused = errors.New("refused")
 )
 
-// daemonError reads as the daemon's words and matches a sentinel.
-type daemonError struct {
+var errDaemonStopped = &wordedError{ErrNoDaemon, "the daemon has stopped"}
+
+// wordedError reads as its own words and matches a sentinel.
+type wordedError struct {
 	kind error
 	text string
 }
 
-func (e *daemonError) Error() string { return e.text }
-func (e *daemonError) Unwrap() error { return e.kind }
+func (e *wordedError) Error() string { return e.text }
+func (e *wordedError) Unwrap() error { return e.kind }
 
 // statusError translates a gRPC status. Other errors, and nil, pass unchanged.
 func (c *Client) statusError(err error) error {
@@ -50,13 +52,13 @@ func (c *Client) statusError(err error) error {
 	case codes.Unavailable:
 		return c.unavailable(s.Message())
 	case codes.InvalidArgument:
-		return &daemonError{ErrInvalid, s.Message()}
+		return &wordedError{ErrInvalid, s.Message()}
 	case codes.PermissionDenied, codes.Unauthenticated:
-		return &daemonError{ErrDenied, s.Message()}
+		return &wordedError{ErrDenied, s.Message()}
 	case codes.ResourceExhausted:
-		return &daemonError{ErrLimit, s.Message()}
+		return &wordedError{ErrLimit, s.Message()}
 	default:
-		return &daemonError{ErrRefused, s.Message()}
+		return &wordedError{ErrRefused, s.Message()}
 	}
 }
 
@@ -66,11 +68,11 @@ func (c *Client) unavailable(cause string) error {
 		cause = inner
 	}
 	if _, alert, ok := strings.Cut(cause, "remote error: tls: "); ok && c.socket == "" {
-		return &daemonError{ErrDenied, fmt.Sprintf(
+		return &wordedError{ErrDenied, fmt.Sprintf(
 			"the daemon at %s refused the connection (%s): it needs an operator's certificate, signed by its --tls-authority", c.place, alert)}
 	}
 	if _, fault, ok := strings.Cut(cause, "failed to verify certificate: "); ok && c.socket == "" {
-		return &daemonError{ErrDenied, fmt.Sprintf("the certificate of the daemon at %s is not trusted: %s", c.place, fault)}
+		return &wordedError{ErrDenied, fmt.Sprintf("the certificate of the daemon at %s is not trusted: %s", c.place, fault)}
 	}
 	if _, fault, ok := strings.Cut(cause, ": connect: "); ok {
 		cause = fault

@@ -2,17 +2,16 @@ package ctl
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
+	"io"
 	"path"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
+	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
 	"github.com/openbna/bna/internal/report"
 )
@@ -43,18 +42,14 @@ func (a *app) copyFiles(ctx context.Context, destination string, sources []strin
 	}
 	var options client.CopyOptions
 	bar := copyBar{}
-	if screen, ok := a.stderr.(*os.File); ok && term.IsTerminal(int(screen.Fd())) {
-		bar.screen, options.Progress = screen, bar.show
+	if _, ok := terminalOf(a.stderr); ok {
+		bar.screen, options.Progress = a.stderr, bar.show
 	}
 	done, err := c.Copy(ctx, destination, sources, options)
 	bar.end()
 
 	if a.json {
-		err = errors.Join(err, json.NewEncoder(a.stdout).Encode(struct {
-			Files   int   `json:"files"`
-			Bytes   int64 `json:"bytes"`
-			Resumed int64 `json:"resumed"`
-		}{done.Copied, done.Done, done.Resumed}))
+		err = errors.Join(err, a.printJSON(&api.CopySummary{Files: uint32(done.Copied), Bytes: uint64(done.Done), Resumed: uint64(done.Resumed)}))
 	} else if done.Resumed > 0 {
 		fmt.Fprintf(a.stderr, "resumed: %d of %d bytes were there already\n", done.Resumed, done.Total)
 	}
@@ -67,7 +62,7 @@ func (a *app) copyFiles(ctx context.Context, destination string, sources []strin
 // copyBar is a progress bar of the bytes that this try has to move, so that
 // what is resumed does not inflate the rate.
 type copyBar struct {
-	screen *os.File
+	screen io.Writer
 	bar    *progressbar.ProgressBar
 	last   client.CopyProgress
 }

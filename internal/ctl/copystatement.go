@@ -26,7 +26,7 @@ type volume struct{ host, pack string }
 
 func (v volume) place(title string) string { return v.host + ":" + v.pack + "/" + title }
 
-func (a *app) copyCommand() *cobra.Command {
+func (a *app) copyStatementCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     copySyntax,
 		Short:   "Copy files between packs, in the words of the BNA manual",

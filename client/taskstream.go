@@ -11,14 +11,13 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/api/hostpb"
-	"github.com/openbna/bna/internal/hostsvc/fault"
 )
 
 // taskPiece is the most data in one request.
 const taskPiece = 32 << 10
 
-// taskCall is a conversation of remote tasking or station transfer.
-type taskCall struct {
+// taskStream is a conversation of remote tasking or station transfer.
+type taskStream struct {
 	client *Client
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -29,17 +28,9 @@ type taskCall struct {
 
 type taskMethod func(api.TasksClient, context.Context, ...grpc.CallOption) (api.Tasks_TaskClient, error)
 
-func destination(host string, logOn *LogOn) *api.Destination {
-	to := &api.Destination{Host: host}
-	if logOn != nil {
-		to.LogOn = &hostpb.LogOn{Usercode: logOn.Usercode, Password: logOn.Password}
-	}
-	return to
-}
-
-// beginTaskCall sends a first request and returns its response.
-func (c *Client) beginTaskCall(ctx context.Context, method taskMethod, to *api.Destination, request *hostpb.TaskRequest) (*taskCall, *hostpb.TaskResponse, error) {
-	call := &taskCall{client: c}
+// beginTaskStream sends a first request and returns its response.
+func (c *Client) beginTaskStream(ctx context.Context, method taskMethod, to *api.Destination, request *hostpb.TaskRequest) (*taskStream, *hostpb.TaskResponse, error) {
+	call := &taskStream{client: c}
 	call.ctx, call.cancel = context.WithCancelCause(ctx)
 	var response *hostpb.TaskResponse
 	var err error
@@ -56,23 +47,7 @@ func (c *Client) beginTaskCall(ctx context.Context, method taskMethod, to *api.D
 	return call, response, nil
 }
 
-// hostError translates a status that may carry another host's refusal.
-func (c *Client) hostError(err error) error {
-	if refusal := fault.FromStatus(err); refusal != nil && fault.Code(refusal) != fault.Invalid {
-		return asServiceError(refusal)
-	}
-	return c.statusError(err)
-}
-
-// unanswered is for an end of file that came too soon.
-func unanswered(err error) error {
-	if errors.Is(err, io.EOF) {
-		return &daemonError{ErrRefused, "the other host ended the conversation without an answer"}
-	}
-	return err
-}
-
-func (call *taskCall) receive() (*hostpb.TaskResponse, error) {
+func (call *taskStream) receive() (*hostpb.TaskResponse, error) {
 	response, err := call.stream.Recv()
 	if err != nil && call.ctx.Err() != nil {
 		return nil, context.Cause(call.ctx)
@@ -80,7 +55,7 @@ func (call *taskCall) receive() (*hostpb.TaskResponse, error) {
 	return response, call.client.hostError(err)
 }
 
-func (call *taskCall) send(request *hostpb.TaskRequest) error {
+func (call *taskStream) send(request *hostpb.TaskRequest) error {
 	call.sending.Lock()
 	defer call.sending.Unlock()
 	if call.stream.Send(&api.TaskCall{Request: request}) != nil {
@@ -89,7 +64,7 @@ func (call *taskCall) send(request *hostpb.TaskRequest) error {
 	return nil
 }
 
-func (call *taskCall) Write(data []byte) (n int, err error) {
+func (call *taskStream) Write(data []byte) (n int, err error) {
 	for piece := range slices.Chunk(data, taskPiece) {
 		if err := call.send(&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Data{Data: piece}}); err != nil {
 			return n, err
@@ -99,6 +74,6 @@ func (call *taskCall) Write(data []byte) (n int, err error) {
 	return n, nil
 }
 
-func (call *taskCall) endData() error {
+func (call *taskStream) endData() error {
 	return call.send(&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_EndOfData{EndOfData: true}})
 }

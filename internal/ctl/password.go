@@ -11,46 +11,10 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/openbna/bna/client"
-	"github.com/openbna/bna/internal/oim"
 	"github.com/openbna/bna/internal/password"
-	"github.com/openbna/bna/internal/render"
 )
 
 const passwordSources = "The password comes from $BNA_PASSWORD, or else from the terminal or a line of standard input."
-
-func (a *app) logOnCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "logon USERCODE AT HOST COMMAND…",
-		Short:   "Run a command at another host as one of its users",
-		Long:    "logon is AT under a usercode and password of the other host.\n" + passwordSources,
-		Example: "  bnactl logon ANN AT B STATION",
-		Args:    cobra.MinimumNArgs(4),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if !strings.EqualFold(args[1], "AT") {
-				return usageError("the syntax is " + cmd.Use)
-			}
-			c, err := a.connect()
-			if err != nil {
-				return err
-			}
-			text, err := a.readPassword(cmd.Context(), "Password: ")
-			if err != nil {
-				return err
-			}
-			response, err := c.ExecuteAt(cmd.Context(), args[2], oim.Join(args[3:]), &client.LogOn{Usercode: args[0], Password: text})
-			if err != nil {
-				return err
-			}
-			format := render.Text
-			if a.json {
-				format = render.JSON
-			}
-			_, err = io.WriteString(a.stdout, format(response))
-			return err
-		},
-	}
-}
 
 func (a *app) hashPasswordCommand() *cobra.Command {
 	return &cobra.Command{
@@ -81,11 +45,8 @@ func (a *app) hashPasswordCommand() *cobra.Command {
 
 // passwordTerminal returns the terminal that a password would be typed at.
 func (a *app) passwordTerminal() (int, bool) {
-	file, ok := a.stdin.(*os.File)
-	if !ok || os.Getenv("BNA_PASSWORD") != "" {
-		return 0, false
-	}
-	return int(file.Fd()), term.IsTerminal(int(file.Fd()))
+	fd, ok := terminalOf(a.stdin)
+	return fd, ok && os.Getenv("BNA_PASSWORD") == ""
 }
 
 // readPassword gets a password from somewhere other than the command line, which
@@ -103,19 +64,8 @@ func (a *app) readPassword(ctx context.Context, prompt string) (string, error) {
 		defer fmt.Fprintln(a.stderr)
 		read = func() ([]byte, error) { return term.ReadPassword(fd) }
 	}
-	var text []byte
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		text, err = read()
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return string(text), err
-	case <-ctx.Done():
-		return "", ctx.Err()
-	}
+	text, err := interruptibly(ctx, read)
+	return string(text), err
 }
 
 // readPasswordLine reads a byte at a time, to leave the rest of the input alone.

@@ -1,0 +1,56 @@
+package ctl
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/openbna/bna/internal/report"
+)
+
+// terminalOf returns the descriptor of a standard stream, if it is a terminal.
+func terminalOf[S any](stream S) (fd int, ok bool) {
+	file, ok := any(stream).(*os.File)
+	if !ok {
+		return 0, false
+	}
+	return int(file.Fd()), term.IsTerminal(int(file.Fd()))
+}
+
+// interruptibly returns the result of a read or a write of a standard stream.
+// That cannot be interrupted, so it is left behind if ctx ends first.
+func interruptibly[T any](ctx context.Context, operation func() (T, error)) (T, error) {
+	var result, none T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		result, err = operation()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return result, err
+	case <-ctx.Done():
+		return none, context.Cause(ctx)
+	}
+}
+
+// hint tells a person at a terminal why nothing seems to happen, unless it is
+// stopped within a second.
+func (a *app) hint(text string) (stop func() bool) {
+	return time.AfterFunc(time.Second, func() {
+		if _, ok := terminalOf(a.stderr); ok {
+			fmt.Fprintln(a.stderr, report.Printable(text))
+		}
+	}).Stop
+}
+
+// copyStream is io.Copy in pieces that fill four segments of the default size.
+func copyStream(to io.Writer, from io.Reader) (int64, error) {
+	const piece = 4 * (16384 - 20)
+	return io.CopyBuffer(struct{ io.Writer }{to}, struct{ io.Reader }{from}, make([]byte, piece))
+}
