@@ -163,7 +163,7 @@ func (st *station) place(call outgoingCall) error {
 	st.interrupt("the station is making a call")
 	st.aim(placeCall)
 	st.call, st.reason = call, reason{}
-	st.log.forget()
+	st.repeats.forget()
 	return nil
 }
 
@@ -338,24 +338,4 @@ func (m *Manager) Ready(name string) error {
 		}
 		return nil
 	})
-}
-
-// inService reports whether the station is attached, or carries X.25 calls.
-func (st *station) inService() bool {
-	s := st.session
-	return st.serving || s != nil && (s.neighbor != 0 || s.packets != nil && s.open)
-}
-
-func (m *Manager) hasConnectionWith(address wire.NodeAddress) bool {
-	return slices.ContainsFunc(m.node.Connections, func(c config.Connection) bool { return c.Neighbor == address })
-}
-
-// ensembleOrStation returns the name by which a connection refers to a station.
-func (m *Manager) ensembleOrStation(st *station, direction config.Direction) string {
-	for name, ensemble := range m.node.Ensembles {
-		if ensemble.Direction == direction && slices.Contains(ensemble.Stations, st.config.Name) {
-			return name
-		}
-	}
-	return st.config.Name
 }

@@ -35,7 +35,7 @@ func (l *listener) mustWait(s *session) bool {
 		return false
 	}
 	s.greeting.awaitsTurn, g.waiting = true, append(g.waiting, s)
-	l.m.set(&g.resume, time.Until(g.until), l.judgeWaiting)
+	l.m.setAlarm(&g.resume, time.Until(g.until), l.judgeWaiting)
 	return true
 }
 
@@ -45,7 +45,7 @@ func (l *listener) judgeWaiting() {
 	g := &l.guesses
 	for g.prune(); len(g.waiting) > 0; g.prune() {
 		if pause := time.Until(g.until); pause > 0 {
-			l.m.set(&g.resume, pause, l.judgeWaiting)
+			l.m.setAlarm(&g.resume, pause, l.judgeWaiting)
 			return
 		}
 		next := g.waiting[max(0, slices.IndexFunc(g.waiting, func(s *session) bool {

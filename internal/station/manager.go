@@ -133,7 +133,7 @@ func (m *Manager) Configure(node *config.Node) {
 	}
 	m.scheduleMonitor()
 	if first {
-		m.set(&m.initialization, initializationLimit, m.completeInitialization)
+		m.setAlarm(&m.initialization, initializationLimit, m.completeInitialization)
 		if m.firstAttempts == 0 {
 			m.completeInitialization()
 		}
@@ -246,29 +246,4 @@ func (m *Manager) callRouter() {
 	for _, call := range calls {
 		call()
 	}
-}
-
-// alarm is a timer whose action runs under the manager's lock, and never after
-// stop.
-type alarm struct{ timer *time.Timer }
-
-func (a *alarm) stop() {
-	if a.timer != nil {
-		a.timer.Stop()
-		a.timer = nil
-	}
-}
-
-func (m *Manager) set(a *alarm, after time.Duration, action func()) {
-	a.stop()
-	var timer *time.Timer
-	timer = time.AfterFunc(after, func() {
-		m.mu.Lock()
-		defer m.unlock()
-		if a.timer == timer {
-			a.timer = nil
-			action()
-		}
-	})
-	a.timer = timer
 }

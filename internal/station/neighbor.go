@@ -7,20 +7,8 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/buffer"
-	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/queue"
 	"github.com/openbna/bna/internal/wire"
-)
-
-const (
-	// An attached link has this many response times to show that it is alive,
-	// when another claims its neighbor's address with or without proof.
-	provenClaimTimeouts   = 2
-	unprovenClaimTimeouts = 5
-	circuitResponseTime   = time.Second
-
-	// impostorMemory outlasts the pause between a refused node's tries.
-	impostorMemory = 10 * time.Second
 )
 
 // neighbor is an entry of the neighbor table, kept while a link is attached.
@@ -32,14 +20,6 @@ type neighbor struct {
 	operatingAt time.Time
 	allBusy     bool
 	busy        alarm
-}
-
-// impostor remembers a node that had an attached neighbor's address. Only its
-// first greeting, made while it initializes, sets it apart from a parallel link.
-type impostor struct {
-	of   *neighbor
-	host string
-	at   time.Time
 }
 
 func (n *neighbor) setOperating() {
@@ -58,7 +38,7 @@ func (n *neighbor) watchBusy() {
 	n.busy.stop()
 	if allBusy {
 		timeout := n.m.node.NeighborBusyTimeout
-		n.m.set(&n.busy, timeout, func() {
+		n.m.setAlarm(&n.busy, timeout, func() {
 			n.links[0].station.report(api.ReportKind_REPORT_KIND_NEIGHBOR_BUSY, n.address,
 				fmt.Sprintf("%s has been busy on every link for %v, and takes no traffic; look at that node", n.m.describe(n.address), timeout))
 		})
@@ -137,161 +117,5 @@ func (s *session) detach(unacknowledged []*buffer.Buffer, why string) {
 	st.since = time.Now()
 	st.counts.Detaches++
 	st.report(api.ReportKind_REPORT_KIND_DETACH, n.address, fmt.Sprintf("detached from %s: %s", m.describe(n.address), why))
-
-	for _, claimant := range s.claimants() {
-		g := &claimant.greeting
-		if g.rivals = slices.DeleteFunc(g.rivals, func(rival *session) bool { return rival == s }); len(g.rivals) == 0 {
-			g.verdict.stop()
-			claimant.announceRestart()
-			claimant.admit()
-		}
-	}
-}
-
-// claimants returns the sessions whose greetings wait on this one's fate.
-func (s *session) claimants() []*session {
-	var waiting []*session
-	for other := range s.m.sessions {
-		if !other.closing && !other.ending && slices.Contains(other.greeting.rivals, s) {
-			waiting = append(waiting, other)
-		}
-	}
-	slices.SortFunc(waiting, func(a, b *session) int { return a.greeting.openedAt.Compare(b.greeting.openedAt) })
-	return waiting
-}
-
-// revealsRestart reports whether a neighbor that was operating says that it is
-// initializing. A greeting that began before its INIT COMPLETE came is only late.
-func (s *session) revealsRestart() bool {
-	g := &s.greeting
-	if n := s.m.neighbors[g.origin]; n != nil {
-		return g.terms.Initializing && n.operating && g.openedAt.After(n.operatingAt)
-	}
-	return g.terms.Initializing && s.previous == g.origin
-}
-
-// admit accepts a valid greeting, unless its station or its address is taken.
-// A link that only seems to be in the way is cleared out of it first.
-func (s *session) admit() {
-	g, st := &s.greeting, s.station
-	n, holder := s.m.neighbors[g.origin], st.session
-	if s.isKnownImpostor(n) {
-		s.refuseDuplicate(n.links[0])
-		return
-	}
-	if g.restart && n != nil {
-		g.rivals = slices.Clone(n.links)
-	}
-	switch {
-	case holder == nil || holder == s || slices.Contains(g.rivals, holder):
-	case holder.neighbor == g.origin:
-		g.rivals = append(g.rivals, holder)
-	case holder.neighbor != 0 || st.config.Type.Switched() && holder.greeting.accepted && holder.greeting.origin != g.origin:
-		s.refuse(refuse(wire.GreetingNoResources, "the station is in use by %s; add a station for each caller", s.m.describe(holder.greeting.origin)))
-		return
-	default:
-		holder.drop("another caller took its place")
-	}
-
-	switch {
-	case len(g.rivals) == 0:
-		s.announceRestart()
-		s.accept()
-	case g.restart && s.previous == g.origin: // the same line led to that neighbor a moment ago
-		s.overrule()
-	default:
-		s.challenge()
-	}
-}
-
-// challenge asks the rivals for a sign of life. A neighbor that restarted or
-// lost its connection gives none, and another node with the same address does.
-func (s *session) challenge() {
-	g := &s.greeting
-	timeouts := unprovenClaimTimeouts
-	if s.medium == config.MediumTLS || s.m.node.Passwords[g.origin].Expect != "" {
-		timeouts = provenClaimTimeouts
-	}
-	var wait time.Duration
-	for _, rival := range g.rivals {
-		if rival.link != nil {
-			rival.link.Probe()
-			wait = max(wait, rival.link.Status().ResponseTime)
-		} else {
-			rival.send(wire.XTest{})
-			wait = max(wait, circuitResponseTime+rival.station.config.TransmitTime(s.m.node.SegmentSize))
-		}
-	}
-	s.m.set(&g.verdict, time.Duration(timeouts)*wait, s.overrule)
-}
-
-// overrule resets the rivals. The greeting goes on when the last has detached.
-func (s *session) overrule() {
-	why := "the neighbor connected again"
-	if s.greeting.restart {
-		why = "the neighbor restarted"
-	}
-	s.announceRestart()
-	for _, rival := range s.greeting.rivals {
-		rival.greeting.overruled = true
-		if rival.station == s.station || rival.closing {
-			rival.drop(why)
-		} else {
-			rival.dialog.Open()
-		}
-	}
-}
-
-func (s *session) announceRestart() {
-	m, address := s.m, s.greeting.origin
-	if !s.greeting.restart {
-		return
-	}
-	// The neighbor's other links will say the same, and that is no news.
-	for other := range m.sessions {
-		if other.greeting.origin == address {
-			other.greeting.restart = false
-		}
-		if other.previous == address {
-			other.previous = 0
-		}
-	}
-	if n := m.neighbors[address]; n != nil {
-		n.operating = false
-	}
-	m.routerCalls = append(m.routerCalls, func() { m.options.Router.NeighborRestart(address) })
-	s.station.report(api.ReportKind_REPORT_KIND_NEIGHBOR_RESTART, address, m.describe(address)+" restarted")
-}
-
-// provedAlive refuses the greetings that claimed this link's neighbor's address.
-func (s *session) provedAlive() {
-	if s.greeting.overruled {
-		return
-	}
-	for _, claimant := range s.claimants() {
-		if claimant.station != s.station {
-			claimant.station.impostor = impostor{of: s.m.neighbors[s.neighbor], host: claimant.host, at: time.Now()}
-		}
-		claimant.refuseDuplicate(s)
-	}
-}
-
-func (s *session) isKnownImpostor(n *neighbor) bool {
-	stations := []*station{s.station}
-	if s.listener != nil {
-		stations = s.listener.stations
-	}
-	for _, st := range stations {
-		if known := &st.impostor; n != nil && known.of == n && known.host == s.host && time.Since(known.at) < impostorMemory {
-			known.at = time.Now()
-			return true
-		}
-	}
-	return false
-}
-
-func (s *session) refuseDuplicate(attached *session) {
-	s.refuse(refuse(wire.GreetingAddressInvalid,
-		"duplicate node address: another node with that address is attached by station %s and still answers; change LOCALIDENTITY at one of them",
-		attached.station.config.Name))
+	s.yieldToClaimants()
 }

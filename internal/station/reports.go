@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
-	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/report"
@@ -41,10 +40,10 @@ type repeatFilter struct {
 func (f *repeatFilter) forget() { f.said = nil }
 
 func (st *station) withinRate() bool {
-	if st.log.limiter == nil {
-		st.log.limiter = rate.NewLimiter(1, reportBurst)
+	if st.repeats.limiter == nil {
+		st.repeats.limiter = rate.NewLimiter(1, reportBurst)
 	}
-	if st.log.limiter.Allow() {
+	if st.repeats.limiter.Allow() {
 		return true
 	}
 	st.counts.ReportsSuppressed++
@@ -53,7 +52,7 @@ func (st *station) withinRate() bool {
 
 // reportOnce reports what the station has not said lately.
 func (st *station) reportOnce(kind api.ReportKind, node wire.NodeAddress, text string) {
-	f := &st.log
+	f := &st.repeats
 	if at, said := f.said[text]; said && time.Since(at) < repeatInterval {
 		st.counts.ReportsSuppressed++
 		return
@@ -117,45 +116,4 @@ func (m *Manager) describe(address wire.NodeAddress) string {
 		return fmt.Sprintf("node %d (%s)", address, host)
 	}
 	return fmt.Sprintf("node %d", address)
-}
-
-// scheduleMonitor runs the monitor interval while any station is monitored.
-func (m *Manager) scheduleMonitor() {
-	var interval time.Duration
-	for _, st := range m.stations {
-		if st.config.Monitor {
-			interval = m.node.Monitor.Interval
-		}
-	}
-	if interval == m.monitorInterval {
-		return
-	}
-	m.monitor.stop()
-	if m.monitorInterval = interval; interval > 0 {
-		m.set(&m.monitor, interval, m.sampleCounts)
-	}
-}
-
-func (m *Manager) sampleCounts() {
-	for _, st := range m.sorted() {
-		if st.config.Monitor {
-			st.reportCounts()
-		}
-	}
-	m.set(&m.monitor, m.monitorInterval, m.sampleCounts)
-}
-
-func (st *station) reportCounts() {
-	counts := st.currentCounts()
-	r := st.newReport(api.ReportKind_REPORT_KIND_STATION_MONITOR, 0,
-		fmt.Sprintf("%d frames sent, %d received, %d retransmitted, %d FCS failures",
-			counts.FramesSent, counts.FramesReceived, counts.Retransmissions, counts.FcsFailures))
-	r.Counts = map[string]uint64{}
-	message := counts.ProtoReflect()
-	for fields, i := message.Descriptor().Fields(), 0; i < fields.Len(); i++ {
-		if field := fields.Get(i); field.Kind() == protoreflect.Uint64Kind {
-			r.Counts[string(field.Name())] = message.Get(field).Uint()
-		}
-	}
-	st.m.options.Report(r)
 }

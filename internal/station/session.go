@@ -143,7 +143,7 @@ func (s *session) limitOpening() {
 		s.deadline.stop()
 		return
 	}
-	s.m.set(&s.deadline, s.station.greetingTimeout(), s.unanswered)
+	s.m.setAlarm(&s.deadline, s.station.greetingTimeout(), s.unanswered)
 }
 
 // diagnoseSilence says why no station dialog opens, from what has arrived.
@@ -254,7 +254,7 @@ func (s *session) closeDialog() {
 	s.closing = true
 	s.greeting.verdict.stop()
 	s.control.finish(s.dialog)
-	s.m.set(&s.deadline, s.closeLimit(), s.cancel)
+	s.m.setAlarm(&s.deadline, s.closeLimit(), s.cancel)
 }
 
 func (s *session) closeLimit() time.Duration {
@@ -273,7 +273,7 @@ func (s *session) hangUp() {
 		return
 	}
 	s.link.HangUp(bdlc.ErrClosed)
-	s.m.set(&s.deadline, s.closeLimit(), s.cancel)
+	s.m.setAlarm(&s.deadline, s.closeLimit(), s.cancel)
 }
 
 // drop ends the connection at once.

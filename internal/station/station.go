@@ -41,10 +41,10 @@ type station struct {
 	serving      bool                  // an XOT station is in service
 	impostor     impostor
 
-	since  time.Time
-	reason reason
-	counts *api.StationCounts // of sessions that have ended, and the manager's own
-	log    repeatFilter
+	since   time.Time
+	reason  reason
+	counts  *api.StationCounts // of sessions that have ended, and the manager's own
+	repeats repeatFilter
 }
 
 type outgoingCall struct {
@@ -229,4 +229,10 @@ func (st *station) linkSettings(medium config.Medium, incoming bool) bdlc.Settin
 func (st *station) greetingTimeout() time.Duration {
 	const greetingBytes, trips = 1024, 8
 	return st.m.node.GreetingTimeout + st.config.TransmitTime(greetingBytes) + trips*st.config.Delay
+}
+
+// inService reports whether the station is attached, or carries X.25 calls.
+func (st *station) inService() bool {
+	s := st.session
+	return st.serving || s != nil && (s.neighbor != 0 || s.packets != nil && s.open)
 }

@@ -3,7 +3,6 @@ package station
 import (
 	"cmp"
 
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -116,41 +115,4 @@ func (st *station) nextManualStep() string {
 		return "next is VALIDATE AND ATTACH"
 	}
 	return "waiting for the greetings"
-}
-
-func (st *station) currentCounts() *api.StationCounts {
-	counts := proto.CloneOf(st.counts)
-	for s := range st.sessions {
-		s.addCounts(counts)
-	}
-	return counts
-}
-
-func (s *session) addCounts(to *api.StationCounts) {
-	if s.link == nil {
-		sent, received := s.unitsSent.Load(), s.unitsReceived.Load()
-		to.FramesSent += sent
-		to.InformationFramesSent += sent
-		to.FramesReceived += received
-		to.InformationFramesReceived += received
-		to.BytesSent += s.bytesSent.Load()
-		to.BytesReceived += s.bytesReceived.Load()
-		return
-	}
-	link, line := s.link.Status().Counts, s.line.Counts()
-	to.FramesSent += link.FramesSent
-	to.FramesReceived += link.FramesReceived
-	to.BytesSent += link.BytesSent
-	to.BytesReceived += link.BytesReceived
-	to.InformationFramesSent += link.InformationFramesSent
-	to.InformationFramesReceived += link.InformationFramesReceived
-	to.Retransmissions += link.Retransmissions
-	to.FcsFailures += line.FCSErrors
-	to.MalformedFrames += link.Malformed + line.Short + line.Aborted + line.Oversize
-	to.Timeouts += link.Timeouts
-	to.RejectsSent += link.RejectsSent
-	to.RejectsReceived += link.RejectsReceived
-	to.FrameRejectsSent += link.FrameRejectsSent
-	to.FrameRejectsReceived += link.FrameRejectsReceived
-	to.InvalidAddresses += link.InvalidAddresses
 }

@@ -75,7 +75,7 @@ func (s *session) established() {
 	st := s.station
 	s.everAttached, s.explained, s.farewell = true, false, ""
 	st.reason, st.since, st.pause = reason{}, time.Now(), 0
-	st.log.forget()
+	st.repeats.forget()
 	st.backOff()
 }
 
@@ -161,7 +161,7 @@ func (s *session) disconnected() {
 		s.closing, s.farewell = false, ""
 		s.deadline.stop()
 		s.link.Await()
-		s.m.set(&s.reopening, maxPause, s.openDialog)
+		s.m.setAlarm(&s.reopening, maxPause, s.openDialog)
 	}
 }
 
