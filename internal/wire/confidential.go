@@ -16,7 +16,7 @@ const SecretPrefixSize = RouterHeaderSize + PortHeaderSize + 1
 func SecretBytes(prefix []byte) (from, to int) {
 	const toTheEnd = 1 << 30
 	if IsStationFrame(prefix) {
-		if len(prefix) <= greeting1PasswordAt || prefix[0]&0x1F != typeGreeting1&0x1F {
+		if !mayHoldGreetingPassword(prefix) {
 			return 0, 0
 		}
 		return greeting1PasswordAt + 1, greeting1PasswordAt + 1 + int(prefix[greeting1PasswordAt])

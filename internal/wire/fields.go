@@ -35,6 +35,23 @@ func (r *reader) uint8(field string) uint8   { return r.bytes(1, field)[0] }
 func (r *reader) uint16(field string) uint16 { return binary.BigEndian.Uint16(r.bytes(2, field)) }
 func (r *reader) uint24(field string) uint32 { return uint24(r.bytes(3, field)) }
 
+func (r *reader) byteWithin(low, high uint8, field string) uint8 {
+	b := r.uint8(field)
+	if b < low || b > high {
+		r.fail(fmt.Sprintf("has the %s %d, outside %d to %d", field, b, low, high))
+	}
+	return b
+}
+
+// lowBit reads a byte whose other bits are reserved.
+func (r *reader) lowBit(field string) bool {
+	b := r.uint8(field)
+	if b > 1 {
+		r.fail("has a reserved bit set in its " + field)
+	}
+	return b == 1
+}
+
 // node reads a node address, which must be valid.
 func (r *reader) node(field string) NodeAddress {
 	address := NodeAddress(r.uint16(field))
@@ -88,4 +105,19 @@ func appendCounted(b []byte, text string) []byte {
 	b = AppendEBCDIC(append(b, 0), text)
 	b[at] = byte(len(b) - at - 1)
 	return b
+}
+
+func bitIf(set bool, bit uint8) uint8 {
+	if set {
+		return bit
+	}
+	return 0
+}
+
+// nameOfCode names one of the consecutive codes that start at first.
+func nameOfCode(code, first uint8, names ...string) string {
+	if code >= first && int(code-first) < len(names) {
+		return names[code-first]
+	}
+	return fmt.Sprintf("code %02X", code)
 }

@@ -136,11 +136,18 @@ func (g Greeting1) String() string {
 		g.Origin, g.NetworkSegmentSize, g.LinkSegmentSize, phase, password, g.NetworkVersion)
 }
 
+// mayHoldGreetingPassword reports whether a unit is a Greeting 1, of any
+// precedence, that reaches as far as its password.
+func mayHoldGreetingPassword(unit []byte) bool {
+	const levelAndType = 0x1F
+	return len(unit) > greeting1PasswordAt && unit[0]&levelAndType == typeGreeting1&levelAndType
+}
+
 // MaskGreeting returns unit itself, unless it is a Greeting 1 that may hold a
 // password. Then it returns a copy with a fixed row of asterisks in the
 // password's place, or cut off there if the frame is malformed.
 func MaskGreeting(unit []byte) []byte {
-	if len(unit) <= greeting1PasswordAt || unit[0]&0x1F != typeGreeting1&0x1F {
+	if !mayHoldGreetingPassword(unit) {
 		return unit
 	}
 	frame, _ := ParseStationFrame(unit)

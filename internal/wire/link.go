@@ -7,12 +7,10 @@ import (
 
 // Link addresses. Between nodes the address tells a command from a response.
 // LAPB uses the same two values to name the station that receives a command or
-// sends a response.
+// sends a response: 01 the DCE, and 03 the DTE.
 const (
 	LinkAddressCommand  = 0x01
 	LinkAddressResponse = 0x03
-	LinkAddressDCE      = 0x01
-	LinkAddressDTE      = 0x03
 )
 
 // The two ways to number information frames.
@@ -133,13 +131,6 @@ func (f LinkFrame) AppendHeader(b []byte, modulo int) []byte {
 		return append(b, f.Address, control, f.Receive<<1|bitIf(f.PollFinal, 1))
 	}
 	return append(b, f.Address, control|bitIf(f.PollFinal, pollFinalBit)|f.Receive<<5)
-}
-
-func bitIf(set bool, bit uint8) uint8 {
-	if set {
-		return bit
-	}
-	return 0
 }
 
 // String describes the header. It never shows an I frame's contents.

@@ -136,14 +136,6 @@ func DecodePLMControl(frame []byte) (PLMControl, error) {
 	return control, nil
 }
 
-func (r *reader) byteWithin(low, high uint8, field string) uint8 {
-	b := r.uint8(field)
-	if b < low || b > high {
-		r.fail(fmt.Sprintf("has the %s %d, outside %d to %d", field, b, low, high))
-	}
-	return b
-}
-
 func (r *reader) incarnation() uint64 {
 	id := binary.BigEndian.Uint64(r.bytes(8, "incarnation"))
 	if id == 0 {

@@ -151,14 +151,6 @@ func DecodePLMMessage(text []byte) (PLMMessage, error) {
 	return m, nil
 }
 
-// nameOfCode names one of the consecutive codes that start at first.
-func nameOfCode(code, first uint8, names ...string) string {
-	if code >= first && int(code-first) < len(names) {
-		return names[code-first]
-	}
-	return fmt.Sprintf("code %02X", code)
-}
-
 func goingAwayOr(goingAway bool, other string) string {
 	if goingAway {
 		return "GOING AWAY"

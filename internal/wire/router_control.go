@@ -163,8 +163,7 @@ func MaxNetChangeEntries(segmentSize int) int {
 func (c NetChange) AppendTo(b []byte) []byte {
 	b = append(b, byte(ControlNetChange), byte(len(c)))
 	for _, e := range c {
-		b = appendReachable(appendUint16(b, e.Node), e.Reachable)
-		b = appendUint16(append(b, e.Hops), e.Resistance)
+		b = appendUint16(append(appendUint16(b, e.Node), bitIf(e.Reachable, 1), e.Hops), e.Resistance)
 	}
 	return b
 }
@@ -197,11 +196,4 @@ func (r *reader) reachable() bool {
 		r.fail(fmt.Sprintf("has the reserved reachability %02X", value))
 	}
 	return value == 1
-}
-
-func appendReachable(b []byte, reachable bool) []byte {
-	if reachable {
-		return append(b, 1)
-	}
-	return append(b, 0)
 }

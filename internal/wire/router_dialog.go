@@ -10,17 +10,11 @@ import (
 // frame.
 const (
 	routedPortsAt      = RouterHeaderSize + 1
-	routedPortEnd      = RouterHeaderSize + 5
+	routedPortEnd      = RouterHeaderSize + PortHeaderSize
 	routedSequenceAt   = routedPortEnd + 1
 	routedSegmentEnd   = routedPortEnd + 9  // the subport header of a segment
 	routedControlEnd   = routedPortEnd + 11 // that of a subport control frame
 	routedSubportsSize = 4                  // the two addresses that end either header
-)
-
-// The port frame types, as the router meets them.
-const (
-	routedSubportControl = 0x01
-	routedSegment        = 0x10
 )
 
 // RoutedDialog identifies one direction of one subport dialog. Frames between
@@ -35,9 +29,9 @@ func (f RouterFrame) subportHeaderEnd() int {
 	switch {
 	case len(f) < routedSegmentEnd || RouterFrameType(f[0]) != RouterInformation:
 		return 0
-	case f[RouterHeaderSize] == routedSegment:
+	case PortFrameType(f[RouterHeaderSize]) == PortInformation:
 		return routedSegmentEnd
-	case f[RouterHeaderSize] == routedSubportControl && len(f) >= routedControlEnd:
+	case PortFrameType(f[RouterHeaderSize]) == PortSubportControl && len(f) >= routedControlEnd:
 		return routedControlEnd
 	}
 	return 0

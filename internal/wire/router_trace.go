@@ -54,8 +54,7 @@ type TraceResult struct {
 func (t TraceResult) AppendTo(b []byte) []byte {
 	b = append(appendUint16(append(b, byte(ControlTraceResult)), t.Reference), t.TransitCount)
 	b = appendUint16(appendUint16(b, t.Source), t.Destination)
-	b = appendReachable(appendUint16(b, t.NodeResistance), t.Reachable)
-	b = appendUint16(append(b, t.Hops), t.Resistance)
+	b = appendUint16(append(appendUint16(b, t.NodeResistance), bitIf(t.Reachable, 1), t.Hops), t.Resistance)
 	return append(appendUint16(appendUint16(b, t.Neighbor), t.LinkResistance), t.PDN)
 }
 

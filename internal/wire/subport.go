@@ -176,15 +176,6 @@ func (f *SubportFrame) decodeControl(r *reader) {
 	}
 }
 
-// lowBit reads a byte whose other bits are reserved.
-func (r *reader) lowBit(field string) bool {
-	b := r.uint8(field)
-	if b > 1 {
-		r.fail("has a reserved bit set in its " + field)
-	}
-	return b == 1
-}
-
 // String describes the frame without its text.
 func (f SubportFrame) String() string {
 	text := fmt.Sprintf("%v > %v %v", f.Origin, f.Destination, f.Kind)
