@@ -67,12 +67,11 @@ type Counts struct {
 	Short     uint64 // frames without room for an address, a control byte and an FCS
 	Aborted   uint64
 	Oversize  uint64
-	Overruns  uint64 // datagrams that came faster than they were read
 }
 
 type counters struct {
-	bytesIn, bytesOut                             atomic.Uint64
-	fcsErrors, short, aborted, oversize, overruns atomic.Uint64
+	bytesIn, bytesOut                   atomic.Uint64
+	fcsErrors, short, aborted, oversize atomic.Uint64
 }
 
 // A receiver fills batch with at least one good frame, waiting if it must.
@@ -104,14 +103,6 @@ func newLine(transport io.WriteCloser, remote string, o Options) *Line {
 	l.writer, l.turn = transport, make(chan struct{}, 1)
 	l.shaper.init(l, o)
 	return l
-}
-
-// New returns a line over a byte stream, which it owns from then on.
-func New(conn net.Conn, o Options) *Line {
-	if stream, ok := conn.(*Stream); ok {
-		return stream.line(o)
-	}
-	return newStreamLine(conn, conn.RemoteAddr().String(), o)
 }
 
 func newStreamLine(stream io.ReadWriteCloser, remote string, o Options) *Line {
@@ -196,8 +187,7 @@ func (l *Line) Counts() Counts {
 	c := &l.counters
 	return Counts{
 		BytesIn: c.bytesIn.Load(), BytesOut: c.bytesOut.Load(),
-		FCSErrors: c.fcsErrors.Load(), Short: c.short.Load(), Aborted: c.aborted.Load(),
-		Oversize: c.oversize.Load(), Overruns: c.overruns.Load(),
+		FCSErrors: c.fcsErrors.Load(), Short: c.short.Load(), Aborted: c.aborted.Load(), Oversize: c.oversize.Load(),
 	}
 }
 

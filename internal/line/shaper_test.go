@@ -13,6 +13,7 @@ import (
 
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/line"
+	"github.com/openbna/bna/internal/line/memnet"
 )
 
 func manyFrames(count, size int) []line.Frame {
@@ -114,8 +115,13 @@ func TestLossIsSeeded(t *testing.T) {
 func TestErrorRateFlipsEncodedBits(t *testing.T) {
 	onTheLine := func(rate float64) (raw []byte) {
 		synctest.Test(t, func(t *testing.T) {
-			near, far := net.Pipe()
-			l := line.New(near, line.Options{Config: config.Line{ErrorRate: rate, Framing: config.FramingAsync}})
+			host := memnet.New(1).Host("a")
+			listener, err := host.Listen("tcp", ":1")
+			check(t, err)
+			noisy := config.Line{Dial: "tcp://a:1", ErrorRate: rate, Framing: config.FramingAsync}
+			l := kept(line.Dial(t.Context(), line.Options{Config: noisy, Network: host}))(t)
+			far, err := listener.Accept()
+			check(t, err)
 			go func() {
 				_ = l.Write(manyFrames(500, 250))
 				_ = l.Flush(t.Context())

@@ -54,8 +54,7 @@ func (in *inbox) put(datagram []byte) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.bytes >= maxInboxBytes || !in.opened && in.bytes >= maxUnopenedBytes {
-		counters.overruns.Add(1)
-		return
+		return // as a full socket would; the link sends it again
 	}
 	frame := buffer.From(datagram[:len(datagram)-wire.FCSSize])
 	in.frames, in.bytes = append(in.frames, frame), in.bytes+frame.Footprint()

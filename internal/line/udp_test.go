@@ -81,7 +81,7 @@ func TestUDPStrangersDisturbNobody(t *testing.T) {
 	})
 }
 
-func TestUDPCountsDamageAndOverruns(t *testing.T) {
+func TestUDPCountsDamage(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		host := memnet.New(1).Host("a")
 		listener := listen(t, line.Options{Network: host, MaxFrame: 10}, "udp://:1")
@@ -94,15 +94,20 @@ func TestUDPCountsDamageAndOverruns(t *testing.T) {
 		if counts.BytesIn = 0; counts != (line.Counts{Short: 1, FCSErrors: 1, Oversize: 1}) {
 			t.Errorf("got %+v", counts)
 		}
+	})
+}
 
+func TestUDPKeepsBoundedBytesUnread(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
 		a, b := inMemory(t, "udp", config.Line{})
 		frames := randomFrames(65000)
 		for range 100 {
 			check(t, a.Write(frames))
 			synctest.Wait()
 		}
-		if overruns := b.Counts().Overruns; overruns != 100-64 {
-			t.Errorf("%d overruns", overruns)
+		b.Close()
+		if kept, _ := readAll(b); len(kept) != 64 {
+			t.Errorf("%d frames were kept", len(kept))
 		}
 	})
 }

@@ -3,6 +3,7 @@ package wire
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -35,6 +36,21 @@ var subportFrameExamples = []struct {
 	{"01 00 07 00 09 00 00 00 00 00 00 00 00 01 00 02 09", SubportFrame{Kind: SubportAbort}, "ABORT"},
 }
 
+// describePortFrame returns the text of a decoded port frame, or of its error.
+func describePortFrame(frame []byte) string {
+	var decoded fmt.Stringer
+	var err error
+	if IsPLMControl(frame) {
+		decoded, err = DecodePLMControl(frame)
+	} else {
+		decoded, err = DecodeSubportFrame(frame)
+	}
+	if err != nil {
+		return err.Error()
+	}
+	return decoded.String()
+}
+
 func TestSubportFrames(t *testing.T) {
 	for _, example := range subportFrameExamples {
 		frame, want := fromHex(t, example.hex), example.frame
@@ -45,7 +61,7 @@ func TestSubportFrames(t *testing.T) {
 		if got := want.AppendTo(nil); !bytes.Equal(got, frame) {
 			t.Errorf("%s encodes as % X", example.text, got)
 		}
-		if got := DescribePortFrame(frame); got != "9.2 > 7.1 "+example.text {
+		if got := describePortFrame(frame); got != "9.2 > 7.1 "+example.text {
 			t.Errorf("%s is described as %q", example.text, got)
 		}
 		for length := range len(frame) - len(want.Text) {
@@ -76,7 +92,7 @@ func TestMalformedPortFrames(t *testing.T) {
 		"unknown PLM header 03":            "02 00 00 00 00 03",
 		"has no incarnation":               "02 00 00 00 00 02 01 05 C1" + nameBlanks + "00 00 00 00 00 00 00 00",
 	} {
-		if got := DescribePortFrame(fromHex(t, frame)); !strings.HasPrefix(got, ErrMalformed.Error()) || !strings.Contains(got, problem) {
+		if got := describePortFrame(fromHex(t, frame)); !strings.HasPrefix(got, ErrMalformed.Error()) || !strings.Contains(got, problem) {
 			t.Errorf("%q does not say %q", got, problem)
 		}
 	}
@@ -138,15 +154,14 @@ func TestLongestPLMFrames(t *testing.T) {
 }
 
 func TestDescriptionOfAPLMMessage(t *testing.T) {
-	f := SubportFrame{Destination: SubportAddress{PLMPort, 5}, Origin: SubportAddress{PLMPort, 6}, HasText: true, Last: true, Text: fromHex(t, "01 FF 00 01")}
-	if got := DescribePortFrame(f.AppendTo(nil)); !strings.HasSuffix(got, ": TERMINATE PLM DIALOG request, INACTIVITY") {
-		t.Error(got)
+	if m, err := DecodePLMMessage(fromHex(t, "01 FF 00 01")); err != nil || m.String() != "TERMINATE PLM DIALOG request, INACTIVITY" {
+		t.Error(m, err)
 	}
 }
 
 func TestIdentificationKeepsItsPasswordBack(t *testing.T) {
 	frame := PLMIdentification{CurrentVersion(), 1, "A", 1, "SECRET"}.AppendTo(nil)
-	if got := DescribePortFrame(frame); strings.Contains(got, "SECRET") || !strings.Contains(got, `host "A"`) {
+	if got := describePortFrame(frame); strings.Contains(got, "SECRET") || !strings.Contains(got, `host "A"`) {
 		t.Error(got)
 	}
 }
@@ -159,7 +174,7 @@ func FuzzPortFrame(f *testing.F) {
 		f.Add(fromHex(f, hex))
 	}
 	f.Fuzz(func(t *testing.T, frame []byte) {
-		if text := DescribePortFrame(frame); strings.ContainsAny(text, "\n\x1b") {
+		if text := describePortFrame(frame); strings.ContainsAny(text, "\n\x1b") {
 			t.Errorf("described as %q", text)
 		}
 		if control, err := DecodePLMControl(frame); err == nil && !bytes.Equal(control.AppendTo(nil), frame) {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/openbna/bna/internal/buffer"
+	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/line"
 )
 
@@ -62,9 +63,25 @@ func (*source) Notice(Event)                      {}
 func (*source) Capturing() bool                   { return false }
 func (*source) Capture(bool, int, []byte, []byte) {}
 
+// connected is a network on which a dial gives a connection made beforehand.
+type connected struct {
+	line.Network
+	conn net.Conn
+}
+
+func (c connected) Dial(context.Context, string, string) (net.Conn, error) { return c.conn, nil }
+
+func lineOver(t testing.TB, conn net.Conn) *line.Line {
+	l, err := line.Dial(t.Context(), line.Options{Config: config.Line{Dial: "tcp://127.0.0.1:1"}, Network: connected{conn: conn}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return l
+}
+
 func run(t testing.TB, conn net.Conn, user *source) *Link {
 	settings := Settings{Modulo: 128, MaxInformation: user.size, Speed: 1e8, RetryLimit: 50, IdleTimer: time.Second}
-	link := NewLink(line.New(conn, line.Options{}), settings, user)
+	link := NewLink(lineOver(t, conn), settings, user)
 	link.Open()
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
@@ -142,7 +159,7 @@ func TestPeerThatStopsReadingGetsABoundedWindowAndIsGivenUp(t *testing.T) {
 		user := newSource(16384)
 		user.allowed.Store(1 << 20)
 		run(t, near, user)
-		peer := line.New(far, line.Options{})
+		peer := lineOver(t, far)
 		if _, err := peer.Read(make([]*buffer.Buffer, 1)); err != nil {
 			t.Fatal(err)
 		}
