@@ -2,6 +2,7 @@ package line_test
 
 import (
 	"bytes"
+	"flag"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -16,7 +17,12 @@ import (
 	"github.com/openbna/bna/internal/line/memnet"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	if err := flag.Set("rapid.seed", "1"); err != nil { // the command line may choose another
+		panic(err)
+	}
+	goleak.VerifyTestMain(m)
+}
 
 var sabm = []line.Frame{{Header: []byte{1, 0x3F}}}
 

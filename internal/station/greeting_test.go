@@ -80,19 +80,21 @@ func TestShutdownRefusesOnlyNewNeighbors(t *testing.T) {
 }
 
 func TestCertificateMustBeThatOfTheNodeAddress(t *testing.T) {
-	authority := linetest.NewAuthority(t)
-	secured := func(name string, address wire.NodeAddress, dial, listen string) option {
-		l := authority.Node(address)
-		l.Dial, l.Listen = dial, listen
-		return with(name, config.BDLCDedicated, l)
-	}
-	host := memnet.New(1).Host("a") // in real time, when the certificates are valid
-	b := start(t, host, 2, secured("S", 2, "", "tls://localhost:4902"))
-	a := start(t, host, 1, secured("S", 3, "tls://localhost:4902", ""))
-	b.awaitReason("S", "its certificate is that of node 3", 30*time.Second)
-	a.awaitReason("S", "certificate is not that of node 1", 30*time.Second)
-	a.change(secured("S", 1, "tls://localhost:4902", ""))
-	a.awaitState("S", attached, 30*time.Second)
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		authority := linetest.NewAuthority(t)
+		secured := func(name string, address wire.NodeAddress, dial, listen string) option {
+			l := authority.Node(address)
+			l.Dial, l.Listen = dial, listen
+			return with(name, config.BDLCDedicated, l)
+		}
+		host := network.Host("a")
+		b := start(t, host, 2, secured("S", 2, "", "tls://localhost:4902"))
+		a := start(t, host, 1, secured("S", 3, "tls://localhost:4902", ""))
+		b.awaitReason("S", "its certificate is that of node 3", 2*time.Second)
+		a.awaitReason("S", "certificate is not that of node 1", 2*time.Second)
+		a.change(secured("S", 1, "tls://localhost:4902", ""))
+		a.awaitState("S", attached, 2*time.Second)
+	})
 }
 
 func TestGreetingsOnTheWire(t *testing.T) {
