@@ -42,11 +42,14 @@ type connection struct {
 	listener *listener // that accepted it
 }
 
+// maxFrame returns the longest frame for the line to receive. One somewhat too
+// long gets as far as FRMR, and a damaged length field does not wait for 64 KiB.
+func (st *station) maxFrame() int {
+	return min(2*st.linkSettings(config.MediumNone, false).MaxInformation+256, line.MaxFrame)
+}
+
 func (st *station) lineOptions(c config.Line) line.Options {
-	// A frame somewhat too long gets as far as FRMR, and a damaged length field
-	// does not wait for 64 KiB.
-	longest := 2*st.linkSettings(config.MediumNone, false).MaxInformation + 256
-	return line.Options{Config: c, MaxFrame: min(longest, line.MaxFrame), Network: st.m.options.Network, Seed: st.m.random.Uint64()}
+	return line.Options{Config: c, MaxFrame: st.maxFrame(), Network: st.m.options.Network, Seed: st.m.random.Uint64()}
 }
 
 // connector returns the blocking step that opens a connection for the goal.

@@ -9,6 +9,9 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/line/memnet"
+	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/station"
+	"github.com/openbna/bna/internal/station/x25"
 )
 
 func TestDedicatedStationsAttachAndCarryFrames(t *testing.T) {
@@ -154,6 +157,20 @@ func TestConfigureDisturbsOnlyWhatChanged(t *testing.T) {
 		if calls := b.routerCalls(); calls != "attach S 1" {
 			t.Errorf("the neighbor on the station that stayed saw: %s", calls)
 		}
+	})
+}
+
+func TestListenerTakesLongerFramesAfterAChangeOfType(t *testing.T) {
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		const size = 16384
+		packets := x25.New(x25.Options{Report: report.Discard, Network: network.Host("b")})
+		t.Cleanup(packets.Close)
+		b := startWith(t, station.Options{Network: network.Host("b"), X25: packets},
+			newConfig(2, with("S", config.X25Link, config.Line{Listen: "tcp://:4902"}, segments(size))))
+		b.change(listens("S", "tcp://:4902", segments(size)))
+		a := start(t, network.Host("a"), 1, dials("S", "tcp://b:4902", segments(size)))
+		a.send(2, 3, size)
+		b.awaitInOrder(3, 2*time.Second)
 	})
 }
 

@@ -22,8 +22,8 @@ type listenerKey struct {
 	address, certificate, key, authority string
 	framing                              config.Framing
 	// Only switched stations share, and others size the frames to suit them.
-	station     string
-	segmentSize int
+	station  string
+	maxFrame int
 }
 
 // listener is a listening address and the stations that answer on it. A caller
@@ -43,7 +43,7 @@ func (st *station) listenerKey() listenerKey {
 	c := &st.config
 	key := listenerKey{address: c.Listen, certificate: c.Certificate, key: c.Key, authority: c.Authority, framing: c.EffectiveFraming()}
 	if c.Type != config.BDLCSwitched || c.ListensOnAnyPort() {
-		key.station, key.segmentSize = c.Name, c.SegmentSize
+		key.station, key.maxFrame = c.Name, st.maxFrame()
 	}
 	return key
 }
