@@ -17,12 +17,15 @@ import (
 
 // startX25 starts a node with the X25LINK L, the permanent circuit P and the
 // virtual call V.
-func startX25(t *testing.T, network line.Network, address wire.NodeAddress, l config.Line, link config.X25Station) *node {
+func startX25(t *testing.T, network line.Network, address wire.NodeAddress, l config.Line, link config.X25Station, more ...option) *node {
 	t.Helper()
 	attributes := func(x config.X25Station) func(*config.Station) { return func(s *config.Station) { s.X25Station = x } }
 	c := newConfig(address, with("L", config.X25Link, l, attributes(link)),
 		with("P", config.X25PVC, config.Line{}, attributes(config.X25Station{Link: "L", Channel: 1})),
 		with("V", config.X25SVC, config.Line{}, attributes(config.X25Station{Link: "L"})))
+	for _, apply := range more {
+		apply(c)
+	}
 	packets := x25.New(x25.Options{Report: report.Discard, Network: network})
 	t.Cleanup(packets.Close)
 	packets.Configure(c)

@@ -156,7 +156,7 @@ func (s *session) receiveGreeting1(frame wire.Greeting1) {
 		return
 	}
 	g.terms, g.initializing = &frame, frame.Initializing
-	if s.listener == nil || !s.listener.mustWait(s) {
+	if pace := s.guesses(); pace == nil || !pace.mustWait(s) {
 		s.judgeTerms()
 	}
 }
@@ -166,8 +166,8 @@ func (s *session) judgeTerms() {
 	s.chooseStation()
 	s.adjust()
 	r := s.checkTerms()
-	if s.listener != nil {
-		s.listener.guesses.note(s.host, r)
+	if pace := s.guesses(); pace != nil {
+		pace.note(s.host, r)
 	}
 	if r != nil {
 		s.refuse(r)

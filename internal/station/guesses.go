@@ -8,17 +8,16 @@ import (
 )
 
 const (
-	// GuessPause is how long a listening address looks at no password after a
-	// wrong one.
+	// GuessPause is how long no caller's password is looked at after a wrong one.
 	GuessPause = 250 * time.Millisecond
 	// maxSuspects bounds the machines whose wrong passwords are remembered.
 	maxSuspects = 1024
 )
 
-// guesses paces the passwords that a listener checks. Delaying only refusals
+// guesses paces the checking of callers' passwords. Delaying only refusals
 // would not do: a guesser would hang up whenever it was not accepted at once.
-// The pace is the listener's and not each machine's, since a guesser may have
-// many addresses. Callers wait and are not refused, so it locks nobody out.
+// The pace is not each machine's, since a guesser may have many addresses.
+// Callers wait and are not refused, so it locks nobody out.
 type guesses struct {
 	until    time.Time
 	waiting  []*session // in order of greeting
@@ -26,26 +25,36 @@ type guesses struct {
 	resume   alarm
 }
 
+// guesses returns the pace that this session's password keeps to, or nil if the
+// other end did not call.
+func (s *session) guesses() *guesses {
+	switch {
+	case s.listener != nil:
+		return &s.listener.guesses
+	case s.role == answering:
+		return &s.m.guesses
+	}
+	return nil
+}
+
 // mustWait reports whether a caller's password cannot be checked yet, and then
 // arranges for its greeting to be judged in its turn.
-func (l *listener) mustWait(s *session) bool {
-	g := &l.guesses
+func (g *guesses) mustWait(s *session) bool {
 	g.prune()
-	if l.m.node.Passwords[s.greeting.origin].Expect == "" || len(g.waiting) == 0 && !time.Now().Before(g.until) {
+	if s.m.node.Passwords[s.greeting.origin].Expect == "" || len(g.waiting) == 0 && !time.Now().Before(g.until) {
 		return false
 	}
 	s.greeting.awaitsTurn, g.waiting = true, append(g.waiting, s)
-	l.m.setAlarm(&g.resume, time.Until(g.until), l.judgeWaiting)
+	s.m.setAlarm(&g.resume, time.Until(g.until), g.judgeWaiting)
 	return true
 }
 
 // judgeWaiting judges greetings until another password is wrong. Machines that
 // have not given a wrong one go first.
-func (l *listener) judgeWaiting() {
-	g := &l.guesses
+func (g *guesses) judgeWaiting() {
 	for g.prune(); len(g.waiting) > 0; g.prune() {
 		if pause := time.Until(g.until); pause > 0 {
-			l.m.setAlarm(&g.resume, pause, l.judgeWaiting)
+			g.waiting[0].m.setAlarm(&g.resume, pause, g.judgeWaiting)
 			return
 		}
 		next := g.waiting[max(0, slices.IndexFunc(g.waiting, func(s *session) bool {

@@ -3,11 +3,13 @@ package station_test
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/line/memnet"
 	"github.com/openbna/bna/internal/station"
 	"github.com/openbna/bna/internal/wire"
@@ -57,4 +59,37 @@ func TestWrongPasswordsArePacedAndKeepNobodyOut(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestWrongPasswordsOverX25ArePacedHoweverManyStationsAnswer(t *testing.T) {
+	const stations, length = 16, 10 * time.Second
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		var names []string
+		var pool []option
+		for i := range stations {
+			names = append(names, fmt.Sprint("V", i))
+			pool = append(pool, with(names[i], config.X25SVC, config.Line{}, func(s *config.Station) { s.Link = "L" }))
+		}
+		caller := append(slices.Clone(pool), ensemble("ALL", config.Outgoing, names...), password(2, "guess", ""),
+			connection(config.Connection{Direction: config.Outgoing, Neighbor: 2, By: "ALL", CallData: "31102", InitQuantity: stations}))
+		b := startX25(t, network.Host("b"), 2, config.Line{Listen: "tcp://:4925"}, config.X25Station{Address: "31102", Role: config.DCE},
+			append(pool, password(1, "", "north"))...)
+		a := startX25(t, network.Host("a"), 1, config.Line{Dial: "tcp://b:4925"}, config.X25Station{Address: "31101"},
+			append(caller, modify("P", func(s *config.Station) { s.AutoInit = false }))...)
+		time.Sleep(length)
+		var refusals uint64
+		for _, s := range b.Stations() {
+			if s.Type == string(config.X25SVC) {
+				refusals += s.Counts.ValidationFailures
+			}
+		}
+		if most := uint64(length/station.GuessPause) + 1; refusals > most || refusals < most/2 {
+			t.Errorf("%d wrong passwords were answered in %v, want nearly %d", refusals, length, most)
+		}
+		a.change(password(2, "north", ""))
+		time.Sleep((stations+1)*station.GuessPause + 2*time.Second)
+		for _, name := range names {
+			a.awaitState(name, attached, 0)
+		}
+	})
 }

@@ -69,6 +69,7 @@ type Manager struct {
 	listeners   map[listenerKey]*listener
 	neighbors   map[wire.NodeAddress]*neighbor
 	sessions    map[*session]struct{}
+	guesses     guesses // of the callers that no listener takes: over X.25 and modems
 	routerCalls []func()
 
 	operating, refusing, closed bool
@@ -173,6 +174,7 @@ func (m *Manager) Close(ctx context.Context) {
 	m.closed, m.refusing = true, true
 	m.initialization.stop()
 	m.monitor.stop()
+	m.guesses.resume.stop()
 	m.mu.Unlock()
 
 	hangUp := func() {
