@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"encoding/json"
-	"io"
 	"net/http"
 	"os"
 	"os/exec"
@@ -14,20 +13,6 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/testnet"
 )
-
-func httpGet(t testing.TB, url string) (status int, body string) {
-	t.Helper()
-	response, err := http.Get(url)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return response.StatusCode, string(text)
-}
 
 func TestNodesJoinByCommands(t *testing.T) {
 	t.Parallel()

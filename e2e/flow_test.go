@@ -17,17 +17,6 @@ import (
 	"github.com/openbna/bna/internal/testnet"
 )
 
-// client connects to the node until the test ends.
-func (n *node) client() *client.Client {
-	n.t.Helper()
-	c, err := client.Connect(n.socket)
-	if err != nil {
-		n.t.Fatal(err)
-	}
-	n.t.Cleanup(func() { _ = c.Close() })
-	return c
-}
-
 // flow is a dialog of numbered messages, each of which the reader checks.
 type flow struct {
 	size  int           // of each message

@@ -5,7 +5,9 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +17,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/client"
 	"github.com/openbna/bna/internal/testnet"
 
 	// The test cache must notice a change to either program.
@@ -54,6 +57,7 @@ type node struct {
 	http             string // the base URL
 
 	t       testing.TB
+	program string
 	args    []string
 	logFile string
 	process *exec.Cmd
@@ -64,9 +68,14 @@ type node struct {
 // empty. A test that fails prints the daemon's log.
 func startNode(t testing.TB, initText string, flags ...string) *node {
 	t.Helper()
+	return startDaemon(t, bnad, initText, flags...)
+}
+
+func startDaemon(t testing.TB, program, initText string, flags ...string) *node {
+	t.Helper()
 	dir, web := testnet.ShortDir(t), testnet.FreeAddress(t)
 	n := &node{
-		t: t, socket: filepath.Join(dir, "bnad.sock"), stateDir: filepath.Join(dir, "state"),
+		t: t, program: program, socket: filepath.Join(dir, "bnad.sock"), stateDir: filepath.Join(dir, "state"),
 		http: "http://" + web, logFile: filepath.Join(dir, "log"),
 	}
 	n.args = append([]string{"--socket", n.socket, "--state-dir", n.stateDir, "--http", web}, flags...)
@@ -107,7 +116,7 @@ func (n *node) start() {
 		n.t.Fatal(err)
 	}
 	defer log.Close()
-	process, exited := exec.Command(bnad, n.args...), make(chan struct{})
+	process, exited := exec.Command(n.program, n.args...), make(chan struct{})
 	process.Stderr = log
 	if err := process.Start(); err != nil {
 		n.t.Fatal(err)
@@ -143,6 +152,17 @@ func (n *node) signal(signal os.Signal) {
 func (n *node) log() string {
 	text, _ := os.ReadFile(n.logFile)
 	return string(text)
+}
+
+// client connects to the node until the test ends.
+func (n *node) client() *client.Client {
+	n.t.Helper()
+	c, err := client.Connect(n.socket)
+	if err != nil {
+		n.t.Fatal(err)
+	}
+	n.t.Cleanup(func() { _ = c.Close() })
+	return c
 }
 
 // command prepares a bnactl that the end of the test kills.
@@ -191,4 +211,25 @@ func runProgram(t testing.TB, program *exec.Cmd) (stdout, stderr string, status 
 		t.Fatal(err)
 	}
 	return out.String(), errs.String(), program.ProcessState.ExitCode()
+}
+
+func succeed(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func httpGet(t testing.TB, url string) (status int, body string) {
+	t.Helper()
+	response, err := http.Get(url)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer response.Body.Close()
+	text, err := io.ReadAll(response.Body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return response.StatusCode, string(text)
 }

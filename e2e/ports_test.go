@@ -23,13 +23,6 @@ import (
 	"github.com/openbna/bna/internal/testnet"
 )
 
-func succeed(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // pipeline is port send joined to port recv.
 type pipeline struct {
 	sender, receiver *exec.Cmd

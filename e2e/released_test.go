@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"bytes"
 	"flag"
+	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -14,11 +17,17 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/api/hostpb"
 	daemon "github.com/openbna/bna/internal/bnad"
+	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/ctl"
+	"github.com/openbna/bna/internal/oim"
 	"github.com/openbna/bna/internal/testnet"
+	"github.com/openbna/bna/internal/testtool"
 )
 
-var record = flag.Bool("record", false, "add today's names to the record of released ones")
+var (
+	record      = flag.Bool("record", false, "add today's names to the record of released ones")
+	oldPrograms = flag.String("old", "", "the `folder` of an earlier release's bnad and bnactl")
+)
 
 const released = "testdata/released"
 
@@ -113,5 +122,47 @@ func TestFirstReleasesFilesOpen(t *testing.T) {
 	}
 	if state := list.GetJobs()[1].GetState(); state != hostpb.TaskState_TASK_STATE_INTERRUPTED {
 		t.Errorf("job 2 is %v", state)
+	}
+}
+
+// An old bnactl stands for every program built with that release's package client.
+func TestOldReleaseWorksWithToday(t *testing.T) {
+	if *oldPrograms == "" {
+		t.Skip(".ci/compatibility builds the first release, and gives -old")
+	}
+	programs := testtool.Programs(t, map[string]string{"sort": "exec sort"})
+	nodes := map[string]*node{}
+	for host, text := range testnet.InitFiles(t, testnet.Link{"NEW", "OLD"}) {
+		grants := fmt.Sprintf(`ADD PACK FILES (PATH=%q, ACCESS=READWRITE); ADD PACK BIN (PATH=%q, ACCESS=EXECUTE);
+			ADD USER NEW/%s (ALLOW=(%s), ACCOUNT=%q); ADD USER OLD/%[3]s (ALLOW=(%[4]s), ACCOUNT=%[5]q); ENDINIT;`,
+			t.TempDir(), programs, oim.QuoteName(caller.OwnUsercode()), "ODT, FILES, TASKS, JOBS, TERMINAL", testtool.Account())
+		program := map[string]string{"NEW": bnad, "OLD": filepath.Join(*oldPrograms, "bnad")}[host]
+		nodes[host] = startDaemon(t, program, strings.Replace(text, "ENDINIT;", grants, 1))
+	}
+	for from, to := range map[string]string{"NEW": "OLD", "OLD": "NEW"} {
+		nodes[from].awaitHosts(1)
+		use := func(input, want string, args ...string) {
+			t.Helper()
+			tool := exec.CommandContext(t.Context(), filepath.Join(*oldPrograms, "bnactl"), append([]string{"--socket", nodes[from].socket}, args...)...)
+			tool.Stdin = strings.NewReader(input)
+			if stdout, stderr, status := runProgram(t, tool); status != 0 || !strings.Contains(stdout, want) {
+				t.Errorf("at %s, %q: exit status %d, %q, %q", from, args, status, stdout, stderr)
+			}
+		}
+		use("", "2 received", "ping", to, "-c", "2", "-i", "0", "-s", "65535")
+		use("", `"complete":true`, "--json", "TRACE", to)
+		use("", `"host":"`+to+`"`, "--json", "AT", to, "NET")
+		use("b\na\n", "a\nb\n", "run", to+":BIN/sort")
+		use("b\na\n", "a\r\nb\r\n", "connect", to+":BIN/sort")
+		use("echo ran", "ran\n", "start", "-", "--host", to, "--wait")
+
+		data := numbered(make([]byte, 1<<20), 1)
+		sent, fetched := filepath.Join(t.TempDir(), "sent"), filepath.Join(t.TempDir(), "fetched")
+		succeed(t, os.WriteFile(sent, data, 0o600))
+		use("", "", "cp", sent, to+":FILES")
+		use("", "", "cp", to+":FILES/sent", fetched)
+		if got, err := os.ReadFile(fetched); !bytes.Equal(got, data) {
+			t.Errorf("the file came back from %s changed: %v", to, err)
+		}
 	}
 }
