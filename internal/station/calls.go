@@ -76,6 +76,8 @@ func (st *station) available() error {
 		return fmt.Errorf("station %s is saved: READY it first", name)
 	case st.obstacle() != "":
 		return fmt.Errorf("station %s cannot open: %s", name, st.obstacle())
+	case st.manual != automatic && st.config.Type.Circuit():
+		return fmt.Errorf("station %s is in manual mode: CLOSE XSD first", name)
 	case st.manual != automatic:
 		return fmt.Errorf("station %s is in manual mode: CLOSE CPD first", name)
 	case st.session != nil && !st.session.cleared || st.goal == placeCall:

@@ -87,6 +87,7 @@ func TestCircuitsByHand(t *testing.T) {
 			a.mustName(a.ClearCall(0, name))
 			wantError(t, a.OpenConnectionPort(name, ""), "use OPEN XSD")
 			a.must(a.OpenX25Dialog(name, callData))
+			wantError(t, a.OpenX25Dialog(name, callData), "CLOSE XSD first")
 			for range 2 {
 				time.Sleep(2 * time.Second)
 				a.awaitState(name, open, 0)

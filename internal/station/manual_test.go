@@ -79,6 +79,7 @@ func TestManualStepsMayBeEnteredWithoutWaiting(t *testing.T) {
 		hub := start(t, network.Host("hub"), 9, answers("S", byHand))
 		a := start(t, network.Host("a"), 1, calls("S", byHand))
 		hub.must(hub.OpenConnectionPort("S", ""))
+		hub.awaitReason("S", "in manual mode; waiting for a call", 0)
 		a.must(a.OpenConnectionPort("S", hubAddress))
 		for _, n := range []*node{hub, a} {
 			n.must(n.OpenStationDialog("S"))

@@ -94,10 +94,8 @@ func (st *station) explanation() string {
 		return st.reason.text
 	case st.session != nil:
 		return "connected, and waiting for the other end"
-	case st.goal == awaitCalls || st.listener != nil:
-		return "waiting for a call"
 	default:
-		return "connecting"
+		return st.pendingConnection()
 	}
 	if st.reason.text != "" {
 		return next + " (" + st.reason.text + ")"
@@ -105,8 +103,17 @@ func (st *station) explanation() string {
 	return next
 }
 
+func (st *station) pendingConnection() string {
+	if st.goal == awaitCalls || st.listener != nil {
+		return "waiting for a call"
+	}
+	return "connecting"
+}
+
 func (st *station) nextManualStep() string {
 	switch {
+	case st.session == nil:
+		return st.pendingConnection()
 	case st.config.Type.CarriesX25() && st.manual != portOpened:
 		return "waiting for the other end"
 	case st.manual == portOpened:
