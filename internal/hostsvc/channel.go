@@ -179,6 +179,6 @@ func (ch *channel) leave(cause error) {
 		d.theirs--
 	}
 	if len(d.channels) == 0 && d.life.Err() == nil {
-		d.awaitIdle()
+		d.awaitIdleLocked()
 	}
 }

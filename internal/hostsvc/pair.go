@@ -4,10 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"strings"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/hostsvc/fault"
@@ -184,26 +181,4 @@ func (d *sharedDialog) refuse(ctx context.Context, cause error) {
 	if d.write(ctx, leave(0, cause)) == nil {
 		d.link.linger(ctx)
 	}
-}
-
-func (d *sharedDialog) write(ctx context.Context, message *hostpb.Shared) error {
-	encoded, err := proto.Marshal(message)
-	if err != nil {
-		return err
-	}
-	return d.link.send(ctx, encoded)
-}
-
-func (d *sharedDialog) read(ctx context.Context) (*hostpb.Shared, error) {
-	encoded, err := d.link.receive(ctx)
-	if errors.Is(err, io.EOF) {
-		return nil, fault.New(fault.Unreachable, "host %s ended the dialog", d.host)
-	} else if err != nil {
-		return nil, err
-	}
-	message := new(hostpb.Shared)
-	if proto.Unmarshal(encoded, message) != nil {
-		return nil, d.violation("a malformed message")
-	}
-	return message, nil
 }

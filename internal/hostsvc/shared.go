@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"sync"
-	"sync/atomic"
 	"time"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/hostsvc/fault"
@@ -45,8 +47,8 @@ type sharedDialog struct {
 	last     int64
 	controls []*hostpb.Shared
 	idle     *time.Timer
-	idleAt   atomic.Pointer[time.Time] // when idle is due
-	asking   chan struct{}             // set from our idle message until it is answered
+	idleAt   time.Time     // when idle is due
+	asking   chan struct{} // set from our idle message until it is answered
 	closing  bool
 }
 
@@ -73,6 +75,28 @@ func signal(c chan struct{}) {
 	case c <- struct{}{}:
 	default:
 	}
+}
+
+func (d *sharedDialog) write(ctx context.Context, message *hostpb.Shared) error {
+	encoded, err := proto.Marshal(message)
+	if err != nil {
+		return err
+	}
+	return d.link.send(ctx, encoded)
+}
+
+func (d *sharedDialog) read(ctx context.Context) (*hostpb.Shared, error) {
+	encoded, err := d.link.receive(ctx)
+	if errors.Is(err, io.EOF) {
+		return nil, fault.New(fault.Unreachable, "host %s ended the dialog", d.host)
+	} else if err != nil {
+		return nil, err
+	}
+	message := new(hostpb.Shared)
+	if proto.Unmarshal(encoded, message) != nil {
+		return nil, d.violation("a malformed message")
+	}
+	return message, nil
 }
 
 // run serves the dialog until it ends.
@@ -140,11 +164,17 @@ func (d *sharedDialog) writeControls() error {
 
 // awaitIdle restarts the timer whose end closes the dialog, if it is unused then.
 func (d *sharedDialog) awaitIdle() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.awaitIdleLocked()
+}
+
+func (d *sharedDialog) awaitIdleLocked() {
 	wait := IdleTimeout
 	if d.manager.draining.Load() {
 		wait = drainTimeout
 	}
-	d.idleAt.Store(new(time.Now().Add(wait)))
+	d.idleAt = time.Now().Add(wait)
 	d.idle.Reset(wait)
 }
 
@@ -152,7 +182,7 @@ func (d *sharedDialog) offerToClose() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	// The timer may have fired just before a conversation's end restarted it.
-	if len(d.channels) == 0 && d.asking == nil && !time.Now().Before(*d.idleAt.Load()) {
+	if len(d.channels) == 0 && d.asking == nil && !time.Now().Before(d.idleAt) {
 		d.asking = make(chan struct{})
 		d.post(&hostpb.Shared{Kind: &hostpb.Shared_Idle{Idle: true}})
 	}
@@ -202,7 +232,7 @@ func (d *sharedDialog) handle(message *hostpb.Shared) error {
 		if d.asking != nil {
 			close(d.asking)
 			d.asking = nil
-			d.awaitIdle()
+			d.awaitIdleLocked()
 		}
 	case *hostpb.Shared_Begin:
 		if number >= 0 || ch != nil {
