@@ -1,11 +1,11 @@
 package hostsvc
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/api/hostpb"
@@ -34,23 +34,30 @@ func (m *Manager) checkInitiator(id caller.Identity) error {
 	return checkUsercode(id.Usercode)
 }
 
-// Admit decides whether the caller may use a service, and reports a refusal.
-// With a logOn, here or from Open, the caller becomes that user if the password
-// is right. Only the goroutine of Serve may call it.
-func (c *Conversation) Admit(service config.Service, logOn *hostpb.LogOn) error {
-	m, id := c.manager, c.vouched
-	if logOn = cmp.Or(logOn, c.logOn); logOn != nil {
-		var err error
-		if id, err = c.checkPassword(logOn); err != nil {
-			return m.Refuse(c, err)
+// admit decides whether the caller may use a service. With a logOn, the caller
+// becomes that user if the password is right.
+func (c *Conversation) admit(service config.Service, logOn *hostpb.LogOn) (err error) {
+	if logOn != nil {
+		if c.caller, err = c.checkPassword(logOn); err != nil {
+			return err
 		}
 	}
-	user, err := Allowed(m.Config(), id, service)
-	if err != nil {
-		return m.Refuse(c, err)
+	c.service = service
+	return c.readmit()
+}
+
+func (c *Conversation) readmit() (err error) {
+	c.user, err = Allowed(c.manager.Config(), c.caller, c.service)
+	return err
+}
+
+// ReceiveRequest is Receive for a message that asks for work. It admits the
+// caller again, since a conversation may outlast its user's right to it.
+func (c *Conversation) ReceiveRequest(request proto.Message) error {
+	if err := c.Receive(request); err != nil {
+		return err
 	}
-	c.caller, c.user = id, user
-	return nil
+	return c.readmit()
 }
 
 // Allowed returns the entry that allows a user a service.
@@ -85,23 +92,15 @@ func (c *Conversation) checkPassword(logOn *hostpb.LogOn) (caller.Identity, erro
 	return id, nil
 }
 
-// reported is a refusal that has been reported and counted.
-type reported struct{ error }
-
-func (r reported) Unwrap() error { return r.error }
-
-// Refuse reports and counts a refusal, once, and returns it.
-func (m *Manager) Refuse(c *Conversation, err error) error {
-	if errors.As(err, new(reported)) {
-		return err
-	}
+// Refuse reports and counts a refusal that does not end the conversation. One
+// that Serve returns is reported without it.
+func (m *Manager) Refuse(c *Conversation, err error) {
 	if fault.Code(err) == fault.Limit {
 		m.counters[c.protocol].limited.Add(1)
 	} else {
 		m.counters[c.protocol].denied.Add(1)
 	}
 	m.tell(api.ReportKind_REPORT_KIND_ACCESS_REFUSED, c, "was refused: "+fault.Encode(err).GetText())
-	return reported{err}
 }
 
 // Announce reports what a conversation's user did.

@@ -37,8 +37,8 @@ type Conversation struct {
 
 	// The cooperating side's knowledge of the user.
 	vouched caller.Identity // as the initiating host names them
-	logOn   *hostpb.LogOn
 	caller  caller.Identity
+	service config.Service
 	user    config.User
 }
 
@@ -64,7 +64,7 @@ func (c *Conversation) Host() string { return c.host }
 // user of this host, and after a log-on by password.
 func (c *Conversation) Caller() caller.Identity { return c.caller }
 
-// User returns the entry that admitted the caller.
+// User returns the entry that last admitted the caller.
 func (c *Conversation) User() config.User { return c.user }
 
 // MessageSize returns the size of message that best fills the network's segments.

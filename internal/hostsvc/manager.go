@@ -18,6 +18,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
@@ -42,10 +43,9 @@ const (
 // Service is the cooperating side of a protocol.
 type Service struct {
 	// Allow is what the user must be allowed before Serve is called. If it is
-	// empty, Serve needs no user, or calls Admit itself.
+	// empty, Serve needs no user.
 	Allow config.Service
-	// Limit bounds the conversations served at once, and PerUser, unless it is
-	// zero, those of one user. Noun is what a refusal calls them.
+	// Limit, PerUser and Noun are the Quota of its conversations.
 	Limit, PerUser int
 	Noun           string
 	// Serve conducts one conversation. The initiator receives its error.
@@ -61,12 +61,12 @@ type Manager struct {
 	stop     context.CancelCauseFunc
 	workers  sync.WaitGroup
 	counters [protocolCount]counters
+	seats    [protocolCount]Seats
 	logOns   *throttle
 	draining atomic.Bool
 
 	mu       sync.Mutex
 	services [protocolCount]Service
-	seats    [protocolCount]map[config.Agent]int
 	pairs    map[pairKey]*pair
 }
 
@@ -77,7 +77,6 @@ func New(ports *port.Level, cfg *config.Node, sink report.Sink) (*Manager, error
 	m.life, m.stop = context.WithCancelCause(context.Background())
 	m.config.Store(cfg)
 	for p := range protocolCount {
-		m.seats[p] = map[config.Agent]int{}
 		if err := ports.HandleService(p.describe().title, func(_ context.Context, s *port.Subport) { m.answer(p, s) }); err != nil {
 			return nil, err
 		}
@@ -121,6 +120,20 @@ func (m *Manager) Close() {
 	m.mu.Unlock()
 	m.workers.Wait()
 }
+
+// Go runs work in the background, unless the Manager is closed. Close ends its
+// context, and waits for it.
+func (m *Manager) Go(work func(context.Context)) {
+	if m.enter() {
+		go func() {
+			defer m.workers.Done()
+			work(m.life)
+		}()
+	}
+}
+
+// Report passes on a report that belongs to no conversation.
+func (m *Manager) Report(r *api.Report) { m.report(r) }
 
 // enter counts a worker, who must call workers.Done, unless the Manager is closed.
 func (m *Manager) enter() bool {
@@ -222,7 +235,7 @@ func (m *Manager) serve(p Protocol, l link, host string, local bool) {
 		err = nil
 	}
 	if code := fault.Code(err); code == fault.Denied || code == fault.Limit || code == fault.Unsupported {
-		err = m.Refuse(c, err)
+		m.Refuse(c, err)
 	}
 	if c.sendEnd(err) == nil {
 		timer.Reset(patience)
@@ -243,7 +256,7 @@ func (m *Manager) conduct(c *Conversation, begin *hostpb.Begin, local bool) erro
 		c.vouched.Usercode = "?"
 		return err
 	}
-	c.caller, c.logOn = c.vouched, begin.GetLogOn()
+	c.caller = c.vouched
 
 	m.mu.Lock()
 	service := m.services[c.protocol]
@@ -256,7 +269,7 @@ func (m *Manager) conduct(c *Conversation, begin *hostpb.Begin, local bool) erro
 		return err
 	}
 	if service.Allow != "" {
-		if err := c.Admit(service.Allow, nil); err != nil {
+		if err := c.admit(service.Allow, begin.GetLogOn()); err != nil {
 			return err
 		}
 	}
@@ -277,26 +290,16 @@ func (m *Manager) conduct(c *Conversation, begin *hostpb.Begin, local bool) erro
 
 // takeSeat counts a conversation against its service's limits.
 func (m *Manager) takeSeat(p Protocol, service Service, user config.Agent) (leave func(), err error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	seats, counters := m.seats[p], &m.counters[p]
-	switch {
-	case counters.active.Load() >= int64(service.Limit):
-		return nil, fault.New(fault.Limit, "host %s is at its limit of %d %s", m.HostName(), service.Limit, service.Noun)
-	case service.PerUser > 0 && seats[user] >= service.PerUser:
-		return nil, fault.New(fault.Limit, "%s is at the limit of %d %s for one user of host %s", user, service.PerUser, service.Noun, m.HostName())
+	quota := Quota{Limit: service.Limit, PerUser: service.PerUser, Noun: service.Noun}
+	if err := m.seats[p].Take(m.HostName(), user, quota); err != nil {
+		return nil, err
 	}
-	seats[user]++
-	counters.active.Add(1)
-	counters.served.Add(1)
+	m.counters[p].served.Add(1)
 	start := time.Now()
 	return func() {
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		counters.active.Add(-1)
-		counters.durations.Observe(time.Since(start))
-		if seats[user]--; seats[user] == 0 {
-			delete(seats, user)
-		}
+		m.seats[p].Leave(user)
+		m.counters[p].durations.Observe(time.Since(start))
 	}, nil
 }

@@ -14,10 +14,13 @@ import (
 	"syscall"
 	"testing"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/client"
 	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/hostsvc"
 	"github.com/openbna/bna/internal/hostsvc/tasking"
 	"github.com/openbna/bna/internal/testnet"
 	"github.com/openbna/bna/internal/testtool"
@@ -212,6 +215,27 @@ func TestRefusals(t *testing.T) {
 	everyService(nil, "does not list")
 	if got := n.c.Node.TaskCounts(); got.Tasks.Started+got.Jobs.Started+got.Terminals.Started != 0 {
 		t.Errorf("something ran: %+v", got)
+	}
+}
+
+func TestADialogDoesNotOutlastItsUsersRights(t *testing.T) {
+	n := newNetwork(t)
+	initiate := &hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Initiate{Initiate: &hostpb.Initiate{Program: "BIN/cat"}}}
+	requests := map[*hostsvc.Conversation]proto.Message{}
+	for protocol, request := range map[hostsvc.Protocol]proto.Message{
+		hostsvc.RemoteTasking: initiate, hostsvc.StationTransfer: initiate,
+		hostsvc.JobTransfer: &hostpb.JobRequest{Kind: &hostpb.JobRequest_List{List: true}},
+		hostsvc.ODT:         &hostpb.OperatorInput{Command: "WT"},
+	} {
+		c, err := n.a.Node.HostServices().Open(t.Context(), protocol, "C", caller.Identity{Usercode: n.user[2:]}, nil)
+		must(t, err)
+		requests[c] = request
+	}
+	n.c.Execute("DELETE USER " + n.user)
+	for c, request := range requests {
+		must(t, c.Send(request))
+		_, err := c.ReceiveBytes()
+		wantError(t, err, fs.ErrPermission, "does not list")
 	}
 }
 

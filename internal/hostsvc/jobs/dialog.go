@@ -45,7 +45,7 @@ func (s *Spool) serve(c *hostsvc.Conversation) error {
 	user, a := config.AgentOf(c.Caller()), new(arrival)
 	for {
 		var request hostpb.JobRequest
-		err := c.Receive(&request)
+		err := c.ReceiveRequest(&request)
 		if err != nil {
 			return err
 		}
@@ -81,18 +81,13 @@ func sendJobs(c *hostsvc.Conversation, jobs ...*hostpb.Task) error {
 }
 
 func (s *Spool) accept(c *hostsvc.Conversation, a *arrival, name string) error {
-	// A dialog may outlast its user's right to it.
-	cfg := s.options.Manager.Config()
-	user, err := hostsvc.Allowed(cfg, c.Caller(), config.ServiceJobs)
-	if err != nil {
-		return err
-	}
-	if _, err := process.LookupAccount(user.Account); err != nil {
+	account, interpreter := c.User().Account, s.options.Manager.Config().EffectiveJobInterpreter()
+	if _, err := process.LookupAccount(account); err != nil {
 		return err
 	}
 	task := s.options.Mix.Describe(c, hostpb.TaskKind_TASK_KIND_JOB, cmp.Or(a.settings.Name, name, "JOB"))
 	task.Attributes = &a.settings.Attributes
-	if err := s.submit(task, record{Account: user.Account, Interpreter: cfg.EffectiveJobInterpreter()}, a.images); err != nil {
+	if err := s.submit(task, record{Account: account, Interpreter: interpreter}, a.images); err != nil {
 		return err
 	}
 	s.options.Manager.Announce(c, fmt.Sprintf("sent job %d", task.GetNumber()))

@@ -65,7 +65,7 @@ func Serve(m *hostsvc.Manager) {
 		Serve: func(c *hostsvc.Conversation) error {
 			d := &dialog{server: s, peer: peer{
 				ctx: c.Context(), id: c.Caller(), messageSize: c.MessageSize(), send: c.SendBytes,
-				refuse:   func(err error) { _ = m.Refuse(c, err) },
+				refuse:   func(err error) { m.Refuse(c, err) },
 				announce: func(deed string) { m.Announce(c, deed) },
 			}}
 			defer d.close()

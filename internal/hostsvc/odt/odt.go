@@ -53,7 +53,7 @@ func Serve(m *hostsvc.Manager, execute Interpreter) {
 
 func serve(c *hostsvc.Conversation, execute Interpreter) error {
 	var input hostpb.OperatorInput
-	if err := c.Receive(&input); err != nil {
+	if err := c.ReceiveRequest(&input); err != nil {
 		return err
 	}
 	ctx := context.WithValue(c.Context(), remoteKey{}, true)

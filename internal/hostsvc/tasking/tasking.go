@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"sync"
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/caller"
@@ -28,16 +27,13 @@ const (
 type server struct {
 	manager *hostsvc.Manager
 	mix     *mix.Table
-	limits  Limits
-
-	mu      sync.Mutex
-	total   int
-	running map[config.Agent]int
+	quota   hostsvc.Quota
+	running hostsvc.Seats
 }
 
 // Serve makes m run tasks.
 func Serve(m *hostsvc.Manager, table *mix.Table, limits Limits) {
-	s := &server{manager: m, mix: table, limits: limits, running: map[config.Agent]int{}}
+	s := &server{manager: m, mix: table, quota: hostsvc.Quota{Limit: limits.Tasks, PerUser: limits.PerUser, Noun: "tasks"}}
 	// There is room for more conversations than tasks, so that a user at the limit
 	// can still terminate one.
 	m.Handle(hostsvc.RemoteTasking, hostsvc.Service{
@@ -48,16 +44,16 @@ func Serve(m *hostsvc.Manager, table *mix.Table, limits Limits) {
 
 func (s *server) serve(c *hostsvc.Conversation) error {
 	var request hostpb.TaskRequest
-	if err := c.Receive(&request); err != nil {
+	if err := c.ReceiveRequest(&request); err != nil {
 		return err
 	}
 	user := config.AgentOf(c.Caller())
 	switch kind := request.GetKind().(type) {
 	case *hostpb.TaskRequest_Initiate:
-		if err := s.enter(user); err != nil {
+		if err := s.running.Take(s.manager.HostName(), user, s.quota); err != nil {
 			return err
 		}
-		defer s.leave(user)
+		defer s.running.Leave(user)
 		return s.mix.Converse(c, hostpb.TaskKind_TASK_KIND_TASK, kind.Initiate)
 	case *hostpb.TaskRequest_Control:
 		task, err := s.mix.Control(mix.Actor{Agent: user}, kind.Control)
@@ -74,29 +70,6 @@ func (s *server) serve(c *hostsvc.Conversation) error {
 		return nil
 	default:
 		return fault.New(fault.Unsupported, "remote tasking begins with initiate, control or list")
-	}
-}
-
-func (s *server) enter(user config.Agent) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch {
-	case s.total >= s.limits.Tasks:
-		return fault.New(fault.Limit, "host %s is at its limit of %d tasks", s.manager.HostName(), s.limits.Tasks)
-	case s.running[user] >= s.limits.PerUser:
-		return fault.New(fault.Limit, "%s is at the limit of %d tasks for one user of host %s", user, s.limits.PerUser, s.manager.HostName())
-	}
-	s.total++
-	s.running[user]++
-	return nil
-}
-
-func (s *server) leave(user config.Agent) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.total--
-	if s.running[user]--; s.running[user] == 0 {
-		delete(s.running, user)
 	}
 }
 

@@ -73,7 +73,7 @@ func (s *Server) Close() {
 
 func (s *Server) serve(c *hostsvc.Conversation) error {
 	var request hostpb.TaskRequest
-	if err := c.Receive(&request); err != nil {
+	if err := c.ReceiveRequest(&request); err != nil {
 		return err
 	}
 	switch kind := request.GetKind().(type) {
