@@ -72,7 +72,7 @@ type Process struct {
 	terminal *os.File
 	keeper   *exec.Cmd
 	socket   net.Conn
-	answers  chan keeper.Event
+	answers  chan keeper.Event // closed after done
 	done     chan struct{}
 	result   Result // set before done is closed
 
@@ -225,10 +225,11 @@ func (p *Process) listen(events *gob.Decoder, pid int, display func(string)) {
 		_ = file.SetDeadline(time.Unix(1, 0)) // Input may be closed
 	}
 	close(p.done)
+	close(p.answers)
 }
 
-// ErrEnded is the answer of a program that is no longer running.
-var ErrEnded = fault.New(fault.NotFound, "the task has ended")
+// errEnded is the answer of a program that is no longer running.
+var errEnded = fault.New(fault.NotFound, "the task has ended")
 
 func (p *Process) ask(request keeper.Request) (keeper.Usage, error) {
 	p.asking.Lock()
@@ -236,14 +237,14 @@ func (p *Process) ask(request keeper.Request) (keeper.Usage, error) {
 	giveUp := time.AfterFunc(keeperPatience, func() { p.socket.Close() })
 	defer giveUp.Stop()
 	_ = p.requests.Encode(request) // listen notices a keeper that has gone
-	select {
-	case answer := <-p.answers:
-		if answer.Errno != 0 {
-			return answer.Usage, answer.Errno
-		}
+	// The answer to a signal that ended the program is still there after the close.
+	switch answer, answered := <-p.answers; {
+	case !answered:
+		return keeper.Usage{}, errEnded
+	case answer.Errno != 0:
+		return answer.Usage, answer.Errno
+	default:
 		return answer.Usage, nil
-	case <-p.done:
-		return keeper.Usage{}, ErrEnded
 	}
 }
 
@@ -305,10 +306,8 @@ func (p *Process) Accounting() *hostpb.Accounting {
 	return accounting(usage)
 }
 
-// Done is closed when the program and its descendants have ended.
-func (p *Process) Done() <-chan struct{} { return p.done }
-
-// Wait waits for Done. What the program wrote can still be read.
+// Wait returns when the program and its descendants have ended. What they wrote
+// can still be read.
 func (p *Process) Wait() Result {
 	<-p.done
 	return p.result

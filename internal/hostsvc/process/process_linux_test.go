@@ -228,3 +228,18 @@ func TestTerminalAndDisplay(t *testing.T) {
 		t.Errorf("%s is left: %v", pipe, err)
 	}
 }
+
+func TestAProgramEndsWithItsKeeper(t *testing.T) {
+	t.Parallel()
+	p, next := start(t.Context(), t, script(t, `echo $PPID $BNA_DISPLAY; read line`))
+	parent, pipe, _ := strings.Cut(next(), " ")
+	keeper, err := strconv.Atoi(parent)
+	must(t, err)
+	if pipe != os.DevNull {
+		defer os.Remove(pipe)
+	}
+	must(t, syscall.Kill(keeper, syscall.SIGKILL))
+	if got := p.Wait(); got.Signal != "SIGKILL" || got.Reason != "its keeper was lost" {
+		t.Errorf("got %+v", got)
+	}
+}
