@@ -138,16 +138,15 @@ func (t *Table) Start(ctx context.Context, task *hostpb.Task, spec process.Spec)
 	if e.Process, err = process.Start(ctx, spec); err != nil {
 		return nil, err
 	}
-	t.status.Change(e.update(func(task *hostpb.Task) {
+	// Whoever hears of the start can control the task, and hears of that afterward.
+	e.controlling.Lock()
+	defer e.controlling.Unlock()
+	running := e.update(func(task *hostpb.Task) {
 		task.State, task.Attributes = hostpb.TaskState_TASK_STATE_RUNNING, e.Attributes()
-	}), nil)
+	})
+	t.add(e)
+	t.status.Change(running, nil)
 	close(started)
-
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.entries[task.GetNumber()] = e
-	t.counts.of(task.GetKind()).Running++
-	t.counts.of(task.GetKind()).Started++
 	go func() {
 		result := e.Process.Wait()
 		if dropped > 0 {
@@ -177,6 +176,16 @@ func (e *Entry) finish(result process.Result) {
 		e.table.status.Change(task, nil)
 	}
 	close(e.ended)
+}
+
+func (t *Table) add(e *Entry) {
+	task := e.Task()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.entries[task.GetNumber()] = e
+	counts := t.counts.of(task.GetKind())
+	counts.Running++
+	counts.Started++
 }
 
 func (t *Table) remove(task *hostpb.Task, elapsed time.Duration) {
