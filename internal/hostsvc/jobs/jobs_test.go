@@ -16,6 +16,7 @@ import (
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/hostsvc"
+	"github.com/openbna/bna/internal/hostsvc/deck"
 	"github.com/openbna/bna/internal/hostsvc/fault"
 	"github.com/openbna/bna/internal/hostsvc/mix"
 	"github.com/openbna/bna/internal/hostsvc/status"
@@ -141,6 +142,22 @@ func TestLimitsAndOwners(t *testing.T) {
 	}
 }
 
+func TestAJobCannotChangeWhatItsDeckCost(t *testing.T) {
+	h := newHost(t, t.TempDir(), DefaultLimits(), "")
+	job, output := h.follow("ANN", h.start("ANN", `printf %5000s >> "$0" && echo grown; exit`))
+	if got := h.Counts().Bytes; output != "grown\n" || got != int64(len(output)) {
+		t.Errorf("the spool counts %d bytes after %v wrote %q", got, job, output)
+	}
+}
+
+func TestTheReceiverBoundsAJob(t *testing.T) {
+	var a arrival
+	must(t, a.take(&hostpb.JobRecord{Text: make([]byte, deck.MaxJob)}))
+	if err := a.take(&hostpb.JobRecord{Text: []byte("x")}); fault.Code(err) != fault.Limit {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestRecovery(t *testing.T) {
 	s := store(t.TempDir())
 	for number, state := range map[uint32]hostpb.TaskState{1: hostpb.TaskState_TASK_STATE_RUNNING, 2: hostpb.TaskState_TASK_STATE_WAITING} {
@@ -148,7 +165,10 @@ func TestRecovery(t *testing.T) {
 		must(t, s.save(&hostpb.Task{Number: number, Kind: hostpb.TaskKind_TASK_KIND_JOB, State: state, Usercode: "ANN", Origin: "A"},
 			record{Account: testtool.Account(), Interpreter: "/bin/cat"}))
 	}
-	for name, text := range map[string]string{"1.out": "before", "3.deck": "never acknowledged", "2.job.new": "{", "9.job": `{"version":2}`} {
+	for name, text := range map[string]string{
+		"1.out": "before", "3.deck": "never acknowledged", "2.job.new": "{", "9.job": `{"version":2}`,
+		"8.job": `{"version":1,"job":{"number":8,"state":"TASK_STATE_HELD"}}`,
+	} {
 		must(t, os.WriteFile(filepath.Join(string(s), name), []byte(text), 0o600))
 	}
 	h := newHost(t, string(s), DefaultLimits(), "/no/such/shell")

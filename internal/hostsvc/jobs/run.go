@@ -160,10 +160,9 @@ func (w *outputWriter) Write(data []byte) (int, error) {
 
 // finish records a job's end, and then tells of it.
 func (s *Spool) finish(j *job, ended *hostpb.Task) {
-	deck := s.store.size(j.number, deckSuffix)
 	_ = os.Remove(s.store.path(j.number, deckSuffix)) // without it, the job cannot run again whatever its record says
 	s.mu.Lock()
-	s.charge(j, 0, -deck)
+	s.charge(j, 0, int64(j.task.GetOutputKept())-j.space) // not the deck's size now, which the job could change
 	s.mu.Unlock()
 	_ = s.save(j, func(task *hostpb.Task, _ *record) { // it has warned
 		task.State, task.Reason, task.Accounting = ended.GetState(), ended.GetReason(), ended.GetAccounting()

@@ -3,6 +3,7 @@ package jobs
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -88,6 +89,8 @@ func decodeRecord(number uint32, data []byte) (*hostpb.Task, record, error) {
 		return nil, r, err
 	} else if task.GetNumber() != number {
 		return nil, r, fmt.Errorf("it describes job %d", task.GetNumber())
+	} else if state := task.GetState(); state <= hostpb.TaskState_TASK_STATE_UNSPECIFIED || state == hostpb.TaskState_TASK_STATE_SUSPENDED {
+		return nil, r, errors.New("its state is none that this daemon records") // it would neither run nor end
 	}
 	return task, r, nil
 }
