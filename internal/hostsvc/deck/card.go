@@ -107,11 +107,12 @@ func (s *Settings) SetAttribute(statement string) error {
 		}
 		s.Attributes.MemoryLimit = &size
 	case "MAXPROCTIME", "ELAPSEDLIMIT":
+		if strings.Trim(value, "0123456789.") == "" {
+			value += "s"
+		}
 		limit, err := time.ParseDuration(strings.ToLower(value))
 		if err != nil {
-			if limit, err = time.ParseDuration(value + "s"); err != nil {
-				return errors.New(word + " takes a time such as 90s or 2h")
-			}
+			return errors.New(word + " takes a time such as 90s, 2h or 1h30m")
 		}
 		if word == "MAXPROCTIME" {
 			s.Attributes.MaxProcTime = durationpb.New(limit)

@@ -79,6 +79,8 @@ func TestMistakesNameTheirLineAndNeverThePassword(t *testing.T) {
 		"?USER ann/\"hunter2\n":                    "deck:1: a quote is not closed",
 		"?PASSWORD hunter2\na\n":                   "deck:1: this job needs both",
 		"?USER ann/hunter2\xe9\n":                  "deck:1: this control record is not in UTF-8",
+		"?NAME " + strings.Repeat("n", maxControl): "deck:1: a control record is at most 1024 bytes",
+		strings.Repeat("\n", MaxFile+1):            "deck: a deck is at most 16 MiB",
 		strings.Repeat("1234567\n", MaxJob/8+1):    "a job is at most 1024 KiB",
 		strings.Repeat("?BEGIN JOB\n?END\n", 1001): "at most 1000 jobs",
 	} {
@@ -100,7 +102,7 @@ func TestInterpret(t *testing.T) {
 		a.GetMaxProcTime().AsDuration() != 90*time.Second || a.GetElapsedLimit().AsDuration() != 2*time.Hour {
 		t.Errorf("got %q %v", s.Name, a)
 	}
-	for _, record := range []string{"", "?USRE=ann/hunter2", "?PRIORITY=hunter2", "?MAXPROCTIME=hunter2"} {
+	for _, record := range []string{"", "?USRE=ann/hunter2", "?PRIORITY=hunter2", "?MAXPROCTIME=hunter2", "?ELAPSEDLIMIT=1h30"} {
 		if err := s.Interpret([]byte(record)); err == nil || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q gave %v", record, err)
 		}
