@@ -56,17 +56,29 @@ func TestSessionOfAStrangerWhoLogsOn(t *testing.T) {
 	connect := func(password string) (*terminal.Session, error) {
 		return terminal.Connect(t.Context(), n.a.Node.HostServices(), "C", caller.Identity{Usercode: "STRANGER"},
 			&hostpb.LogOn{Usercode: cy.Usercode, Password: password},
-			&hostpb.Initiate{Program: "BIN/sh", Arguments: [][]byte{[]byte("-c"), []byte("read line; echo $BNA_USERCODE $line $(stty size)")}, Terminal: &hostpb.Terminal{NoEcho: true}})
+			&hostpb.Initiate{Program: "BIN/sh", Arguments: [][]byte{[]byte("-c"), []byte("read line; echo $BNA_USERCODE $line $(stty size)")}, Terminal: &hostpb.Terminal{NoEcho: true, Window: &hostpb.Window{Rows: 10, Columns: 20}}})
 	}
 	_, err := connect("guess")
 	wantError(t, err, fs.ErrPermission, "log-on as CY failed")
 	s, err := connect(cy.Password)
 	must(t, err)
 	defer s.Close()
-	must(t, s.Resize(&hostpb.Window{Rows: 10, Columns: 20}))
 	fmt.Fprint(s, "typed\r")
-	if got, err := io.ReadAll(s); string(got) != "CY typed 10 20\r\n" || s.Ended().GetState() != hostpb.TaskState_TASK_STATE_COMPLETED {
-		t.Errorf("read %q, %v; ended as %v", got, err, s.Ended())
+	if got, err := io.ReadAll(s); string(got) != "CY typed 10 20\r\n" || err != nil {
+		t.Errorf("read %q, %v", got, err)
+	}
+	awaitChanges(t, n.a, "of CY completed")
+}
+
+func TestResize(t *testing.T) {
+	n := newNetwork(t)
+	tty, err := n.a.Client.ConnectTerminal(t.Context(), "C", "BIN/sh", []string{"-c", "read line; stty size"}, client.TerminalOptions{})
+	must(t, err)
+	defer tty.Close()
+	must(t, tty.Resize(10, 20))
+	fmt.Fprint(tty, "\r")
+	if got, err := io.ReadAll(tty); strings.TrimSpace(string(got)) != "10 20" {
+		t.Errorf("read %q, %v", got, err)
 	}
 }
 

@@ -14,7 +14,6 @@ import (
 type Session struct {
 	conversation *hostsvc.Conversation
 	unread       []byte
-	task         *hostpb.Task
 }
 
 // Connect returns once a host has started a program for a user's terminal. The
@@ -41,15 +40,12 @@ func (s *Session) Read(into []byte) (int, error) {
 		if err := s.conversation.Receive(&response); err != nil {
 			return 0, err
 		}
-		s.unread, s.task = response.GetData(), response.GetTask()
+		s.unread = response.GetData()
 	}
 	n := copy(into, s.unread)
 	s.unread = s.unread[n:]
 	return n, nil
 }
-
-// Ended returns the program's final state, once Read has returned io.EOF.
-func (s *Session) Ended() *hostpb.Task { return s.task }
 
 // Write types at the program's terminal.
 func (s *Session) Write(data []byte) (n int, err error) {
@@ -65,11 +61,6 @@ func (s *Session) Write(data []byte) (n int, err error) {
 // Break interrupts the program.
 func (s *Session) Break() error {
 	return s.conversation.Send(&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_BreakKey{BreakKey: true}})
-}
-
-// Resize sets the terminal's size.
-func (s *Session) Resize(window *hostpb.Window) error {
-	return s.conversation.Send(&hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Window{Window: window}})
 }
 
 // Close hangs up, which ends the program.

@@ -14,9 +14,6 @@ import (
 	"github.com/openbna/bna/internal/line"
 )
 
-// A terminal may type this many pieces of this size before a program attaches it.
-const typedPieces, pieceSize = 64, 1024
-
 // device is an open terminal. Close interrupts its other methods.
 type device interface {
 	io.ReadWriteCloser
@@ -139,60 +136,4 @@ func (d *serialDevice) Close() error {
 	defer d.mu.Unlock()
 	d.closed = true
 	return d.Serial.Close()
-}
-
-// call is a terminal's connection. It is read from the start, so that one that
-// hangs up while it waits makes room for the next.
-type call struct {
-	net.Conn
-	life   context.Context
-	hangUp context.CancelFunc
-	typed  chan []byte
-	unread []byte
-	ended  atomic.Bool
-}
-
-func newCall(ctx context.Context, conn net.Conn) *call {
-	c := &call{Conn: conn, typed: make(chan []byte, typedPieces)}
-	c.life, c.hangUp = context.WithCancel(ctx)
-	context.AfterFunc(c.life, func() { conn.Close() })
-	return c
-}
-
-func (c *call) listen() {
-	defer close(c.typed)
-	defer c.ended.Store(true)
-	for {
-		piece := make([]byte, pieceSize)
-		n, err := c.Conn.Read(piece)
-		if err != nil {
-			return
-		}
-		select {
-		case c.typed <- piece[:n]:
-		case <-c.life.Done():
-		}
-	}
-}
-
-func (c *call) gone() bool { return c.ended.Load() || c.life.Err() != nil }
-
-func (c *call) Read(into []byte) (int, error) {
-	if len(c.unread) == 0 {
-		var more bool
-		if c.unread, more = <-c.typed; !more {
-			return 0, io.EOF
-		}
-	}
-	n := copy(into, c.unread)
-	c.unread = c.unread[n:]
-	return n, nil
-}
-
-// Break does nothing: a plain connection has no way to carry one.
-func (*call) Break() error { return nil }
-
-func (c *call) Close() error {
-	c.hangUp()
-	return nil
 }
