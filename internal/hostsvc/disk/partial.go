@@ -2,13 +2,10 @@ package disk
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -21,25 +18,11 @@ const (
 	// MaxCopySize is the largest file that can be copied.
 	MaxCopySize = 1 << 60
 
-	partialSuffix = ".bnapart"
-
 	// A checkpoint is made after this much data or time. Its sync runs beside
 	// the transfer, so little is left to write back at the end.
 	checkpointBytes    = 32 << 20
 	checkpointInterval = time.Second
 )
-
-// IsPartial reports whether a name within a folder is kept for partial files.
-func IsPartial(name string) bool {
-	return strings.HasPrefix(name, ".") && strings.HasSuffix(strings.ToLower(name), partialSuffix)
-}
-
-func partialName(name string) string {
-	if len(name) > 200 { // the longer name might pass the file system's limit
-		name = fmt.Sprintf("%x", sha256.Sum256([]byte(name)))
-	}
-	return "." + name + partialSuffix
-}
 
 // Partial is a copy on its way in. It has a hidden name until Commit, and
 // outlives an interruption. It is safe for concurrent use.
@@ -104,78 +87,6 @@ func (p *Partial) replaced() (fs.FileInfo, error) {
 		return nil, fault.New(fault.Denied, "%s: a copy replaces only a plain file, and this is a folder, a link or a device", p.title)
 	}
 	return info, err
-}
-
-// lockPartial opens a partial file for this copy alone. It fails with
-// EWOULDBLOCK while another has it, in this process or any other.
-func lockPartial(folder *os.Root, name string, perm fs.FileMode) (*os.File, error) {
-	for range 3 {
-		file, _, err := OpenPlain(folder, name, os.O_RDWR|os.O_CREATE|os.O_EXCL, perm)
-		fresh := err == nil
-		if errors.Is(err, fs.ErrExist) {
-			file, _, err = OpenPlain(folder, name, os.O_RDWR, 0)
-		}
-		if errors.Is(err, fs.ErrNotExist) {
-			continue // its holder has just finished
-		} else if err != nil {
-			return nil, err
-		}
-		if err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
-			file.Close()
-			return nil, err
-		}
-		// The last holder may have renamed the file into place before we locked it.
-		opened, _ := file.Stat()
-		named, err := folder.Lstat(name)
-		same := err == nil && os.SameFile(opened, named)
-		if same && (fresh || isOurs(named)) {
-			return file, nil
-		}
-		if err == nil && (same || named.Mode()&fs.ModeSymlink != 0) {
-			_ = folder.Remove(name) // somebody put it in our way
-		}
-		file.Close()
-	}
-	return nil, syscall.EWOULDBLOCK
-}
-
-// isOurs reports whether a file is this account's, and has no other name.
-func isOurs(info fs.FileInfo) bool {
-	uid, _ := Owner(info)
-	return uid == os.Geteuid() && info.Sys().(*syscall.Stat_t).Nlink == 1
-}
-
-// RemovePartial removes what an interrupted copy to name left, and reports
-// whether there was anything. It leaves a running copy alone.
-func RemovePartial(root *os.Root, name string) bool {
-	return removeUnlocked(root, path.Join(path.Dir(name), partialName(path.Base(name))))
-}
-
-// RemovePartials does the same for a folder that holds nothing else.
-func RemovePartials(root *os.Root, name string) {
-	folder, _, err := OpenPlain(root, name, os.O_RDONLY, 0)
-	if err != nil {
-		return
-	}
-	defer folder.Close()
-	names, _ := folder.Readdirnames(1024)
-	for _, entry := range names {
-		if !IsPartial(entry) {
-			return
-		}
-	}
-	for _, entry := range names {
-		removeUnlocked(root, path.Join(name, entry))
-	}
-}
-
-func removeUnlocked(root *os.Root, name string) bool {
-	file, _, err := OpenPlain(root, name, os.O_RDWR, 0)
-	if err != nil {
-		return false
-	}
-	defer file.Close()
-	return syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) == nil && root.Remove(name) == nil
 }
 
 // resume takes up the last checkpoint, if the data before it is still intact.
@@ -300,7 +211,7 @@ func (p *Partial) commit(checksum uint32, adopt func(*os.File, fs.FileInfo)) err
 	if err := p.folder.Rename(partialName(p.name), p.name); err != nil {
 		return err
 	}
-	p.file.Close()
+	unlock(p.file)
 	p.file = nil
 	folder, err := p.folder.Open(".")
 	if err != nil {
@@ -359,7 +270,7 @@ func (p *Partial) close(cause error) {
 		} else if healthy {
 			_ = save(p.file, p.written)
 		}
-		p.file.Close()
+		unlock(p.file)
 		p.file = nil
 	}
 	p.folder.Close()

@@ -3,6 +3,7 @@ package disk
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -167,6 +168,47 @@ func TestTwoCopiesDoNotMix(t *testing.T) {
 		t.Error("a running copy was removed")
 	}
 	finish(t, root, p)
+}
+
+func TestAForkKeepsNoLock(t *testing.T) {
+	root := newRoot(t)
+	p := begin(t, root, "f", source(), 0)
+	must(t, p.Write(0, content[:300]))
+	inherited, err := syscall.Dup(int(p.file.Fd()))
+	must(t, err)
+	defer syscall.Close(inherited)
+	p.Close(fs.ErrClosed)
+	finish(t, root, begin(t, root, "f", source(), 300))
+}
+
+func TestAFolderOfManyPartialFilesIsEmptied(t *testing.T) {
+	root := newRoot(t)
+	must(t, errors.Join(root.Mkdir("d", 0o700), root.WriteFile("first", nil, 0o600)))
+	for i := range 5 * listStep {
+		must(t, root.Link("first", "d/"+partialName(fmt.Sprint(i))))
+	}
+	RemovePartials(root, "d")
+	must(t, root.Remove("d"))
+}
+
+func TestOnlyAbandonedPartialFilesExpire(t *testing.T) {
+	root, outside := newRoot(t), newRoot(t)
+	must(t, errors.Join(root.MkdirAll("a/b", 0o700), root.Symlink(outside.Name(), "link"), root.WriteFile("plain", nil, 0o600)))
+	begin(t, root, "running", source(), 0)
+	for _, name := range []string{"a/b/.old.bnapart", ".recent.bnapart", ".linked.bnapart"} {
+		must(t, root.WriteFile(name, nil, 0o600))
+	}
+	must(t, root.Link(".linked.bnapart", "other"))
+	for _, name := range []string{"a/b/.old.bnapart", ".running.bnapart", ".linked.bnapart", "plain"} {
+		must(t, root.Chtimes(name, modified, modified))
+	}
+	must(t, errors.Join(outside.WriteFile(".old.bnapart", nil, 0o600), outside.Chtimes(".old.bnapart", modified, modified)))
+
+	var removed []string
+	ExpirePartials(t.Context(), root, modified.Add(time.Hour), func(name string) { removed = append(removed, name) })
+	if _, err := root.Stat("a/b/.old.bnapart"); err == nil || fmt.Sprint(removed) != "[a/b/.old.bnapart]" {
+		t.Errorf("removed %q", removed)
+	}
 }
 
 func TestLinksInThePartialFilesPlaceAreNotWrittenThrough(t *testing.T) {

@@ -51,7 +51,9 @@ func (d *dialog) beginCopy(request *hostpb.FileRequest_BeginCopy) (*hostpb.FileR
 		Size: request.GetSource().GetSize(), Modified: request.GetSource().GetModified(),
 		Permissions: uint32(permissions(request.GetSource().GetPermissions(), 0o644)),
 	}
-	if c.partial, err = disk.BeginCopy(d.ctx, root, title.Name, title.String(), source); err != nil {
+	c.partial, err = disk.BeginCopy(d.ctx, root, title.Name, title.String(), source)
+	d.expire(title.Pack, root.Name()) // once our own is locked, and also if the disk is full
+	if err != nil {
 		return nil, err
 	}
 	c.heard.Store(time.Now().Unix())

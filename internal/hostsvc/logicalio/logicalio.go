@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/caller"
@@ -14,6 +15,7 @@ import (
 	"github.com/openbna/bna/internal/hostsvc"
 	"github.com/openbna/bna/internal/hostsvc/fault"
 	"github.com/openbna/bna/internal/hostsvc/remotefile"
+	"github.com/openbna/bna/internal/report"
 )
 
 // The limits. Each dialog counts as an open file.
@@ -25,10 +27,13 @@ const (
 
 // server is what all dialogs share.
 type server struct {
-	config func() *config.Node
+	config     func() *config.Node
+	background func(work func(context.Context))
+	report     report.Sink
 
 	mu     sync.Mutex
 	copies map[string]*incoming // by the destination's path
+	swept  map[string]time.Time // when expire last looked, by the pack's folder
 }
 
 // peer is a dialog's user and the way to them.
@@ -59,7 +64,7 @@ type dialog struct {
 
 // Serve makes m answer Logical I/O dialogs.
 func Serve(m *hostsvc.Manager) {
-	s := &server{config: m.Config, copies: map[string]*incoming{}}
+	s := &server{config: m.Config, background: m.Go, report: m.Report, copies: map[string]*incoming{}, swept: map[string]time.Time{}}
 	m.Handle(hostsvc.LogicalIO, hostsvc.Service{
 		Allow: config.ServiceFiles, Noun: "open files", Limit: MaxOpenFiles, PerUser: MaxOpenFilesPerUser,
 		Serve: func(c *hostsvc.Conversation) error {

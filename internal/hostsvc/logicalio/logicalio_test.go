@@ -5,6 +5,7 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -12,10 +13,12 @@ import (
 	"google.golang.org/protobuf/encoding/prototext"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/hostsvc/fault"
+	"github.com/openbna/bna/internal/report"
 )
 
 // newServer returns a server with the packs W, which may be written, and R. It
@@ -35,7 +38,10 @@ func newServer(t testing.TB) (*server, string) {
 	for _, usercode := range []string{"ANN", "BOB"} {
 		cfg.Users[config.Agent{Host: "A", Usercode: usercode}] = config.User{Allow: []config.Service{config.ServiceFiles}}
 	}
-	return &server{config: func() *config.Node { return cfg }, copies: map[string]*incoming{}}, dir
+	return &server{
+		config: func() *config.Node { return cfg }, background: func(work func(context.Context)) { work(context.Background()) }, report: report.Discard,
+		copies: map[string]*incoming{}, swept: map[string]time.Time{},
+	}, dir
 }
 
 func connect(ctx context.Context, s *server, usercode string, send func([]byte) error) *dialog {
@@ -128,6 +134,32 @@ func TestWhoMayTakeOverACopy(t *testing.T) {
 		bob(begin, resumed)
 		second(`commit_copy{}`, busy)
 	})
+}
+
+func TestAbandonedCopiesExpire(t *testing.T) {
+	s, dir := newServer(t)
+	var reports []string
+	s.report = func(r *api.Report) { reports = append(reports, r.GetText()) }
+	synctest.Test(t, func(t *testing.T) {
+		ask, partial := conversation(t, s, "ANN"), filepath.Join(dir, "W", ".old.bnapart")
+		ask(`begin_copy{title:"W/old" source{size:10 modified{}}}`, "")
+		ask(`write{} data:"123"`, "")
+		ask(`close{}`, "")
+		if err := os.Chtimes(partial, time.Now(), time.Now()); err != nil { // the disk has the real time
+			t.Fatal(err)
+		}
+		// At the second step it is old enough, but the pack has just been searched.
+		for i, wait := range []time.Duration{keptDays*day - time.Hour, 2 * time.Hour, day} {
+			time.Sleep(wait)
+			ask(`begin_copy{title:"W/new" source{size:10 modified{}}}`, "")
+			if _, err := os.Stat(partial); (err == nil) != (i < 2) {
+				t.Errorf("at step %d: %v", i+1, err)
+			}
+		}
+	})
+	if len(reports) != 1 || !strings.Contains(reports[0], "removed W/.old.bnapart") {
+		t.Errorf("reported %q", reports)
+	}
 }
 
 func TestRevocationReachesOpenFiles(t *testing.T) {

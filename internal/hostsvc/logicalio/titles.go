@@ -78,6 +78,7 @@ func (d *dialog) makeFolder(request *hostpb.FileRequest_MakeFolder) error {
 		owner.adopt(folder)
 		folder.Close()
 	}
+	d.announce("made the folder " + title.String())
 	return nil
 }
 
