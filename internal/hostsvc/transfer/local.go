@@ -57,9 +57,7 @@ func (l *local) List() ([]*hostpb.FileInfo, error) {
 	infos, err := l.source.File.Readdir(-1)
 	var entries []*hostpb.FileInfo
 	for _, info := range infos {
-		if !disk.IsPartial(info.Name()) {
-			entries = append(entries, disk.Describe(info))
-		}
+		entries = append(entries, disk.Describe(info))
 	}
 	return entries, fault.Of(l.name, err)
 }
