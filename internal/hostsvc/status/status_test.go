@@ -1,6 +1,7 @@
 package status
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -54,6 +55,30 @@ func TestWaitingChangesAreBoundedAndDisplaysGoFirst(t *testing.T) {
 		time.Sleep(MaxAge + time.Minute)
 		if got := r.Counts(); got.Waiting != 0 {
 			t.Errorf("after a day: %+v", got)
+		}
+	})
+}
+
+func TestChangesWaitForOnlySoManyHosts(t *testing.T) {
+	r := isolated(t, report.Discard)
+	for i := range MaxHosts + 1 {
+		r.Change(&hostpb.Task{Origin: fmt.Sprint("H", i)}, nil)
+	}
+	if got := r.Counts(); got.Waiting != MaxHosts || got.Dropped != 1 {
+		t.Errorf("counted %+v", got)
+	}
+}
+
+func TestAHostsChangesArePaced(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, start := isolated(t, report.Discard), time.Now()
+		for range 3 * MaxRate / 20 {
+			if err := r.receive(t.Context(), "B", &hostpb.StatusChanges{Changes: make([]*hostpb.StatusChange, 20)}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if took := time.Since(start).Round(time.Millisecond); took != 2*time.Second { // the first second's come at once
+			t.Errorf("three seconds' worth took %v", took)
 		}
 	})
 }
