@@ -55,6 +55,9 @@ type arrival struct {
 	err error
 }
 
+// traffic is counted as it passes, so that a long call shows in a rate.
+type traffic struct{ bytesIn, bytesOut, breaks atomic.Uint64 }
+
 // conversation joins a call to a program.
 type conversation struct {
 	call    *x25.Call
@@ -68,16 +71,16 @@ type conversation struct {
 	typing             context.Context
 	endTyping          context.CancelFunc
 	sequence           x29.Sequence
-	bytesIn, bytesOut  uint64
-	breaks, faults     uint64
+	traffic, total     *traffic // of this call, and of its service
+	faults             uint64
 	ending             string
 }
 
 // converse returns when the call is cleared and the program has ended.
-func converse(ctx context.Context, call *x25.Call, p program) *conversation {
+func converse(ctx context.Context, call *x25.Call, p program, total *traffic) *conversation {
 	ctx, cancel := context.WithCancel(ctx)
 	c := &conversation{
-		call: call, program: p, inputs: make(chan input, heldPackets),
+		call: call, program: p, traffic: new(traffic), total: total, inputs: make(chan input, heldPackets),
 		answers: make(chan x29.Message, heldAnswers), wake: make(chan struct{}, 1),
 	}
 	outputs, arrivals := make(chan []byte), make(chan arrival)
@@ -148,7 +151,8 @@ func (c *conversation) send(ctx context.Context, outputs <-chan []byte) {
 			c.sendMessage(ctx, x29.Message{Code: x29.Set, Parameters: []x29.Parameter{{Reference: x3.DiscardOutput}}})
 		}
 		if len(output) > 0 && c.sendData(ctx, x25.Data{Bytes: output}) {
-			c.bytesOut += uint64(len(output))
+			c.traffic.bytesOut.Add(uint64(len(output)))
+			c.total.bytesOut.Add(uint64(len(output)))
 		}
 		output = nil
 		select {
@@ -221,7 +225,8 @@ func (c *conversation) listen(ctx context.Context, arrivals <-chan arrival) {
 					return
 				}
 			case len(a.Bytes) > 0:
-				c.bytesIn += uint64(len(a.Bytes))
+				c.traffic.bytesIn.Add(uint64(len(a.Bytes)))
+				c.total.bytesIn.Add(uint64(len(a.Bytes)))
 				data := c.program.Signal(a.Bytes, func() { c.discardInput(ctx) })
 				waiting = input{c.typing, data}
 			}
@@ -237,7 +242,8 @@ func (c *conversation) interrupt(ctx context.Context) {
 // takeBreak restores the output before the program hears of the break. Waiting
 // for the indication would let the PAD discard the program's answer.
 func (c *conversation) takeBreak(ctx context.Context) {
-	c.breaks++
+	c.traffic.breaks.Add(1)
+	c.total.breaks.Add(1)
 	c.discardInput(ctx)
 	c.raise(&c.restore)
 	c.program.Break()

@@ -34,7 +34,7 @@ func call(t *testing.T, p program) *x25.Call {
 	}
 	go func() {
 		if called, err := listener.Next(t.Context()); err == nil && called.Accept(nil) == nil {
-			converse(t.Context(), called, p)
+			converse(t.Context(), called, p, new(traffic))
 		}
 	}()
 	placed, err := packets.Place(t.Context(), x25.Request{Called: "1"})

@@ -34,15 +34,15 @@ type Counts struct {
 	Address string
 	Active  int
 	// Busy calls met a limit, and Failed ones found no program.
-	Answered, Busy, Failed uint64
-	// These include a call once it has ended.
+	Answered, Busy, Failed    uint64
 	Breaks, BytesIn, BytesOut uint64
 }
 
 type service struct {
 	config   config.X25Service
 	listener *x25.Listener
-	counts   Counts
+	counts   Counts // but for the traffic
+	traffic  traffic
 }
 
 // Server runs a node's services.
@@ -183,15 +183,10 @@ func (s *Server) serve(v *service, call *x25.Call, settings config.X25Service, n
 	began := time.Now()
 	s.count(func() { v.counts.Answered++ })
 	s.tell(v, info, api.ReportKind_REPORT_KIND_SERVICE, "answered with "+settings.Program, nil)
-	c := converse(ctx, call, program)
-	s.count(func() {
-		v.counts.Breaks += c.breaks
-		v.counts.BytesIn += c.bytesIn
-		v.counts.BytesOut += c.bytesOut
-	})
+	c := converse(ctx, call, program, &v.traffic)
 	s.tell(v, info, api.ReportKind_REPORT_KIND_SERVICE, "ended: "+c.ending, map[string]uint64{
-		"bytes_in": c.bytesIn, "bytes_out": c.bytesOut, "breaks": c.breaks, "message_errors": c.faults,
-		"seconds": uint64(time.Since(began).Seconds()),
+		"bytes_in": c.traffic.bytesIn.Load(), "bytes_out": c.traffic.bytesOut.Load(), "breaks": c.traffic.breaks.Load(),
+		"message_errors": c.faults, "seconds": uint64(time.Since(began).Seconds()),
 	})
 }
 
@@ -213,7 +208,10 @@ func (s *Server) Counts() []Counts {
 	defer s.mu.Unlock()
 	var counts []Counts
 	for _, address := range slices.Sorted(maps.Keys(s.services)) {
-		counts = append(counts, s.services[address].counts)
+		v := s.services[address]
+		n := v.counts
+		n.BytesIn, n.BytesOut, n.Breaks = v.traffic.bytesIn.Load(), v.traffic.bytesOut.Load(), v.traffic.breaks.Load()
+		counts = append(counts, n)
 	}
 	return counts
 }

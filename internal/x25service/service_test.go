@@ -68,6 +68,9 @@ func TestUserCallsThroughTwoSwitches(t *testing.T) {
 	if len(near.Node.X25().Calls().Calls) != 1 || len(far.Node.X25().Calls().Calls) != 1 {
 		t.Error("the call does not cross both switches")
 	}
+	if c := host.Node.X25ServiceCounts()[0]; c.BytesIn != 7 || c.BytesOut == 0 || c.Breaks != 1 {
+		t.Errorf("during the call the counts are %+v", c)
+	}
 	u.press("\x10clr\r")
 	u.sees("CLR CONF")
 	if r := awaitReport(t, host, "call from 31101 ended"); r.Counts["breaks"] != 1 || r.Counts["bytes_in"] != 7 {
