@@ -63,7 +63,7 @@ func collectNode(s scope, node *nsm.Node) {
 	s.with("version", version.String()).with("goversion", runtime.Version()).
 		gauge("build_info", "The build of bnad; always 1.", 1)
 	c := node.Config()
-	s.with("host", c.HostName).with("node", fmt.Sprint(uint16(c.Address))).
+	s.with("host_name", c.HostName).with("node_address", fmt.Sprint(uint16(c.Address))).
 		gauge("node_info", "The node's host name and address; always 1.", 1)
 	phase := node.Phase()
 	for value := api.Phase_PHASE_ISOLATED; value <= api.Phase_PHASE_SHUTTING_DOWN; value++ {

@@ -53,7 +53,7 @@ func fullNode(t *testing.T) *testnet.Host {
 	a := testnet.Line(t, 2).Host("A")
 	a.Execute(fmt.Sprintf(`ADD HOST B #2; ADD STATION GATE TYPE=XOT (LISTEN="tcp://%s")`, testnet.FreeAddress(t)))
 	a.Execute(`ADD X25SERVICE "7371" (PROGRAM="BIN/appl", HOST=B, USERCODE=GUEST)`)
-	testnet.Await(t, "a round trip", func() bool { return sample(t, a, `bna_station_round_trip_seconds{station="ATOB"}`) > 0 })
+	testnet.Await(t, "a round trip", func() bool { return sample(t, a, `bna_station_smoothed_round_trip_seconds{station="ATOB"}`) > 0 })
 	return a
 }
 
@@ -163,7 +163,7 @@ func TestALostNeighborShows(t *testing.T) {
 func TestUnlistedHostsAndTheirDialogsAddNoSeries(t *testing.T) {
 	series := func(h *testnet.Host) []string {
 		return slices.DeleteFunc(matches(`(?m)^(bna_\S+) `, scrape(t, h)), func(name string) bool {
-			return strings.HasPrefix(name, "bna_station_round_trip")
+			return strings.HasPrefix(name, "bna_station_smoothed_round_trip")
 		})
 	}
 	small, large := testnet.Line(t, 2).Host("A"), testnet.Line(t, 4).Host("A")

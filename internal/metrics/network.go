@@ -13,9 +13,9 @@ func collectRouter(s scope, node *nsm.Node) {
 		return
 	}
 	n := r.Counters()
-	for path, volume := range map[string]router.Volume{"originated": n.Originated, "delivered": n.Delivered, "forwarded": n.Forwarded} {
-		s.with("path", path).counter("frames_total", "Frames from this node, to it and in transit, without routing updates.", volume.Frames)
-		s.with("path", path).counter("bytes_total", "Bytes of those frames.", volume.Bytes)
+	for flow, volume := range map[string]router.Volume{"originated": n.Originated, "delivered": n.Delivered, "forwarded": n.Forwarded} {
+		s.with("flow", flow).counter("frames_total", "Frames from this node, to it and in transit, without routing updates.", volume.Frames)
+		s.with("flow", flow).counter("bytes_total", "Bytes of those frames.", volume.Bytes)
 	}
 	s.counters("discarded_frames_total", "Frames that the router dropped.", "cause", n.Discarded)
 	s.counter("rerouted_frames_total", "Queued frames that were moved to another neighbor.", n.Rerouted)
@@ -66,13 +66,14 @@ func collectPorts(s scope, node *nsm.Node) {
 	s.counter("retransmissions_total", "Segments that were sent again.", n.Retransmissions)
 	s.counter("out_of_order_segments_total", "Segments that arrived ahead of a gap.", n.OutOfOrder)
 	s.counter("pauses_total", "Times that a subport told its peer to pause.", n.NotReady)
-	s.counter("dialogs_opened_total", "Ends of dialogs that were opened here.", n.Opened)
+	s.counter("timeouts_total", "Waits for an acknowledgment that ran out, and count toward the retry limit.", n.Timeouts)
+	s.counter("opened_subports_total", "Subports that were opened here. A dialog within this host has two.", n.Opened)
+	s.counter("disconnected_subports_total", "Subports whose dialog with another host failed.", n.Disconnected)
+	s.counter("data_losses_total", "Subports that closed with data lost, whether or not they were disconnected.", n.DataLost)
+	s.counter("refused_hosts_total", "Times that another host's greeting was refused.", n.HostRefusals)
+	s.counter("refused_offers_total", "Other hosts' offers that were invalid or past a limit.", n.RefusedOffers)
 	s.counters("discarded_frames_total", "Frames that the port level dropped.", "cause", map[string]uint64{
 		"duplicate": n.Duplicates, "no_room": n.Refused, "stray": n.StrayFrames, "malformed": n.MalformedFrames,
-	})
-	s.counters("errors_total", "Dialogs that failed, and hosts and offers that were refused.", "cause", map[string]uint64{
-		"timeout": n.Timeouts, "disconnected": n.Disconnected, "data_lost": n.DataLost,
-		"host_refused": n.HostRefusals, "offer_refused": n.RefusedOffers,
 	})
 	for state, count := range n.Subports {
 		s.with("state", word(state, "FILE_STATE_")).gauge("subports", "Subports that are not closed.", float64(count))

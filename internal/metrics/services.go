@@ -8,12 +8,13 @@ import (
 func collectServices(level scope, node *nsm.Node) {
 	for _, n := range node.HostServices().Counts() {
 		s := level.with("protocol", n.Protocol.String())
-		s.gauge("active_conversations", "Commands, files, jobs, tasks or terminals that this host is serving.", float64(n.Active))
+		serving := s.with("role", "cooperating")
+		serving.gauge("active_conversations", "Commands, files, jobs, tasks or terminals that this host is serving.", float64(n.Active))
 		s.counters("conversations_total", "Uses of a host service.", "role", map[string]uint64{"initiating": n.Begun, "cooperating": n.Served})
 		s.counters("refusals_total", "Requests that this host refused.", "cause", map[string]uint64{"denied": n.Denied, "limit": n.Limited})
 		s.counter("failed_logons_total", "Wrong usercodes or passwords; they also count as denied.", n.FailedLogOns)
 		s.traffic("bytes_total", "Bytes of a host service's messages.", n.BytesSent, n.BytesReceived)
-		s.histogram("conversation_duration_seconds", "How long this host's served conversations lasted.",
+		serving.histogram("conversation_duration_seconds", "How long this host's served conversations lasted.",
 			n.Durations.Count, n.Durations.Seconds, n.Durations.Buckets())
 	}
 }
@@ -22,9 +23,9 @@ func collectTasks(level scope, node *nsm.Node) {
 	counts := node.TaskCounts()
 	for kind, n := range map[string]mix.KindCounts{"task": counts.Tasks, "job": counts.Jobs, "terminal": counts.Terminals} {
 		s := level.with("kind", kind)
-		s.gauge("programs", "Programs that this host is running.", float64(n.Running))
-		s.counter("starts_total", "Programs that this host started.", n.Started)
-		s.counters("ends_total", "Programs that ended; a terminated one has failed.", "outcome", map[string]uint64{"completed": n.Completed, "failed": n.Failed})
+		s.gauge("active_programs", "Programs that this host is running or has suspended.", float64(n.Running))
+		s.counter("started_programs_total", "Programs that this host started.", n.Started)
+		s.counters("ended_programs_total", "Programs that ended; a terminated one has failed.", "outcome", map[string]uint64{"completed": n.Completed, "failed": n.Failed})
 		s.histogram("duration_seconds", "How long programs ran.", n.Durations.Count, n.Durations.Seconds, n.Durations.Buckets())
 	}
 	status := node.StatusCounts()

@@ -16,31 +16,32 @@ func collectStations(level scope, node *nsm.Node) {
 			health.Expected(station, c))
 		s.gauge("speed_bytes_per_second", "The station's SPEED, in bytes.", float64(station.GetSpeed())/8)
 		if roundTrip := station.GetRoundTrip().AsDuration(); roundTrip > 0 {
-			s.gauge("round_trip_seconds", "The link's smoothed round trip, while it is connected.", roundTrip.Seconds())
+			s.gauge("smoothed_round_trip_seconds", "The link's smoothed round trip, while it is connected.", roundTrip.Seconds())
 		}
 		collectStationCounts(s, station.GetCounts())
 	}
 }
 
 func collectStationCounts(s scope, n *api.StationCounts) {
-	s.traffic("frames_total", "Link frames of every kind.", n.GetFramesSent(), n.GetFramesReceived())
+	s.traffic("frames_total", "Link frames of every kind; on an XOT station, packets.", n.GetFramesSent(), n.GetFramesReceived())
 	s.traffic("information_frames_total", "Link frames that carried information.", n.GetInformationFramesSent(), n.GetInformationFramesReceived())
 	s.traffic("bytes_total", "Bytes of link frames.", n.GetBytesSent(), n.GetBytesReceived())
-	s.traffic("rejects_total", "REJ frames, which ask for lost frames again.", n.GetRejectsSent(), n.GetRejectsReceived())
+	s.traffic("rej_frames_total", "REJ frames, which ask for lost frames again.", n.GetRejectsSent(), n.GetRejectsReceived())
 	s.counter("retransmissions_total", "Information frames that were sent again.", n.GetRetransmissions())
 	s.counter("connections_total", "Connections of the line.", n.GetConnections())
 	s.counter("attaches_total", "Times that the station was attached to the router.", n.GetAttaches())
 	s.counter("detaches_total", "Times that the station was detached from the router.", n.GetDetaches())
 	s.counter("link_resets_total", "Resets of the link.", n.GetLinkResets())
-	s.counters("errors_total", "Faults on the line and refused callers.", "cause", map[string]uint64{
+	s.counters("errors_total", "Faults on the line.", "cause", map[string]uint64{
 		"fcs":             n.GetFcsFailures(),
 		"malformed":       n.GetMalformedFrames(),
 		"invalid_address": n.GetInvalidAddresses(),
 		"frame_reject":    n.GetFrameRejectsSent() + n.GetFrameRejectsReceived(),
 		"timeout":         n.GetTimeouts(),
 		"retry_limit":     n.GetRetryLimitFailures(),
-		"validation":      n.GetValidationFailures(),
-		"non_bna_caller":  n.GetNonBnaCallers(),
+	})
+	s.counters("refusals_total", "Greetings that failed validation, and callers that never opened a station dialog.", "cause", map[string]uint64{
+		"validation": n.GetValidationFailures(), "non_bna_caller": n.GetNonBnaCallers(),
 	})
 }
 
@@ -50,7 +51,7 @@ func collectX25(level scope, node *nsm.Node) {
 		s.flag("ready", "1 if the packet level can carry calls.", link.GetReady())
 		s.gauge("circuits", "Circuits that are open or being set up.", float64(link.GetCircuits()))
 		s.traffic("calls_total", "Call requests.", link.GetCallsOut(), link.GetCallsIn())
-		s.counter("refused_calls_total", "Incoming calls that this node turned away.", link.GetCallsRefused())
+		s.counter("refused_calls_total", "Incoming calls and XOT connections that the switch turned away.", link.GetCallsRefused())
 		s.traffic("packets_total", "Packets of every type.", link.GetPacketsSent(), link.GetPacketsReceived())
 		s.traffic("bytes_total", "Bytes of packets.", link.GetBytesSent(), link.GetBytesReceived())
 		s.counter("restarts_total", "Restarts of the packet level.", link.GetRestarts())
@@ -60,7 +61,7 @@ func collectX25(level scope, node *nsm.Node) {
 		s := level.within("service").with("address", n.Address)
 		s.gauge("active_calls", "Calls that an X25SERVICE is serving.", float64(n.Active))
 		s.counters("calls_total", "Calls to an X25SERVICE.", "outcome", map[string]uint64{"answered": n.Answered, "busy": n.Busy, "failed": n.Failed})
-		s.counter("breaks_total", "Breaks from callers, in calls that have ended.", n.Breaks)
-		s.traffic("bytes_total", "Bytes of calls that have ended.", n.BytesOut, n.BytesIn)
+		s.counter("breaks_total", "Breaks from callers.", n.Breaks)
+		s.traffic("bytes_total", "Bytes of data to and from callers, without PAD messages.", n.BytesOut, n.BytesIn)
 	}
 }

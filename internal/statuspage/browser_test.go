@@ -63,6 +63,12 @@ func TestThePageFollowsTheNetworkInABrowser(t *testing.T) {
 	await(`#nodes [data-key="3"] .name`, markup)
 	await(`#host-table tr[data-key="3"]`, markup)
 	await(`#reports`, markup)
+	await(`#tile-nodes`, "2 of 2")
+	await(`#stations tr[data-key="ATOB"]`, "1 Gbit/s · round trip")
+	await(`#routes tr[data-key="3"] .chip`, "B 2/")
+	if evaluate(`/NaN|undefined/.test(document.body.textContent)`) {
+		t.Error("the page reads a field that the node does not send")
+	}
 	if evaluate(`document.querySelector("main i, main img")`) {
 		t.Error("a host's name became an element")
 	}

@@ -150,7 +150,7 @@ func TestARunningTaskIsShownAndCountedWithoutItsArguments(t *testing.T) {
 	if strings.Contains(body, "xyzzy") || !strings.Contains(body, `"title":"TASKPORT"`) {
 		t.Error(body)
 	}
-	if !strings.Contains(get(t, b.HTTP+"/metrics"), `bna_task_programs{kind="task"} 1`) {
+	if !strings.Contains(get(t, b.HTTP+"/metrics"), `bna_task_active_programs{kind="task"} 1`) {
 		t.Error("the task is not in the metrics")
 	}
 }

@@ -31,8 +31,8 @@ type view struct {
 	Phase   string    `json:"phase"`
 	Version string    `json:"version"`
 
-	Reachable int             `json:"reachable"`
-	Neighbors []link          `json:"neighbors"`
+	Reachable int             `json:"reachableNodes"`
+	Neighbors []link          `json:"neighborLinks"`
 	Stations  table[station]  `json:"stations"`
 	Routes    table[route]    `json:"routes"`
 	Hosts     table[host]     `json:"hosts"`
@@ -42,7 +42,7 @@ type view struct {
 
 	Map networkMap `json:"map"`
 	// Lab lists the hosts that a viewer of a lab can choose.
-	Lab []string `json:"lab"`
+	Lab []string `json:"labHosts"`
 }
 
 // table is the first rows of a list.
@@ -64,16 +64,16 @@ type station struct {
 	Type      string    `json:"type"`
 	State     string    `json:"state"`
 	Up        bool      `json:"up"`
-	Expected  bool      `json:"expected"`
+	Expected  bool      `json:"expectedUp"`
 	Reason    string    `json:"reason"`
 	Since     time.Time `json:"since"`
 	Line      string    `json:"line"`
 	Neighbor  uint32    `json:"neighbor"`
 	Host      string    `json:"host"`
-	Speed     uint64    `json:"speed"`
-	RoundTrip float64   `json:"roundTrip"` // seconds
-	Sent      uint64    `json:"sent"`      // bytes
-	Received  uint64    `json:"received"`
+	Speed     uint64    `json:"bitsPerSecond"`
+	RoundTrip float64   `json:"roundTripSeconds"`
+	Sent      uint64    `json:"bytesSent"`
+	Received  uint64    `json:"bytesReceived"`
 	Errors    uint64    `json:"errors"`
 }
 
@@ -88,7 +88,7 @@ type route struct {
 	Host      string `json:"host"`
 	Reachable bool   `json:"reachable"`
 	routing
-	Others []routing `json:"others"`
+	Others []routing `json:"otherRoutings"`
 }
 
 type host struct {
@@ -106,8 +106,8 @@ type subport struct {
 	Usercode     string `json:"usercode"`
 	YourHost     string `json:"yourHost"`
 	YourUsercode string `json:"yourUsercode"`
-	Sent         uint64 `json:"sent"` // messages
-	Received     uint64 `json:"received"`
+	Sent         uint64 `json:"messagesSent"`
+	Received     uint64 `json:"messagesReceived"`
 }
 
 type logEntry struct {
@@ -138,7 +138,9 @@ func viewOf(node *nsm.Node) *view {
 			Name: s.GetName(), Type: s.GetType(), State: words(s.GetState(), "STATION_STATE_"), Reason: s.GetReason(),
 			Up: health.Up(s), Expected: health.Expected(s, c), Since: s.GetSince().AsTime(), Line: s.GetLine(),
 			Neighbor: s.GetNeighbor(), Host: s.GetHost(), Speed: s.GetSpeed(), RoundTrip: s.GetRoundTrip().AsDuration().Seconds(),
-			Sent: n.GetBytesSent(), Received: n.GetBytesReceived(), Errors: n.GetFcsFailures() + n.GetMalformedFrames() + n.GetTimeouts(),
+			Sent: n.GetBytesSent(), Received: n.GetBytesReceived(),
+			Errors: n.GetFcsFailures() + n.GetMalformedFrames() + n.GetInvalidAddresses() + n.GetFrameRejectsSent() +
+				n.GetFrameRejectsReceived() + n.GetTimeouts() + n.GetRetryLimitFailures(), // the sum of bna_station_errors_total
 		}
 	})
 	v.Hosts = tableOf(node.Hosts(), func(h *api.Host) host {

@@ -156,7 +156,7 @@ function placeBox(group, rect, {x, y, width, height}, rx) {
 function explain(chosen, route, nodes) {
   if (!nodes.length) return [['The node has no address yet, so it is in no network.', 'muted']];
   if (!chosen) {
-    const source = view.lab ? '' : 'Distant links are learned from traces. ';
+    const source = view.labHosts ? '' : 'Distant links are learned from traces. ';
     return [[`${source}Numbers are resistances. Select a node to follow its path.`, 'muted']];
   }
   if (!route?.reachable) return [[nameOf(chosen), 'stop'], [chosen.stopped ? ' is stopped.' : ` has no route from ${view.host}.`, 'muted']];
@@ -195,7 +195,7 @@ function draw() {
 
 export function showMap(newView) {
   view = newView;
-  byId('legend-lost').hidden = Boolean(view.lab);
+  byId('legend-lost').hidden = Boolean(view.labHosts);
   fit(view.map.nodes ?? [], view.map.links ?? []);
   draw();
 }

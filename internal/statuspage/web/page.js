@@ -22,20 +22,20 @@ function addRates(view) {
   for (const station of view.stations.rows ?? []) {
     const old = before.get(station.name);
     if (!old || !(seconds > 0)) continue;
-    station.sendRate = Math.max(0, station.sent - old.sent) * 8 / seconds;
-    station.receiveRate = Math.max(0, station.received - old.received) * 8 / seconds;
+    station.sendRate = Math.max(0, station.bytesSent - old.bytesSent) * 8 / seconds;
+    station.receiveRate = Math.max(0, station.bytesReceived - old.bytesReceived) * 8 / seconds;
   }
   history.push(view);
 }
 
 function showHeader(view) {
-  document.title = `${view.host} · BNA${view.lab ? ' lab' : ''}`;
+  document.title = `${view.host} · BNA${view.labHosts ? ' lab' : ''}`;
   setText(byId('host'), `Host ${view.host}`);
-  setText(byId('about'), (view.node ? `BNA node #${view.node}` : 'BNA node') + (view.lab ? ` in a lab of ${view.lab.length}` : ''));
+  setText(byId('about'), (view.node ? `BNA node #${view.node}` : 'BNA node') + (view.labHosts ? ` in a lab of ${view.labHosts.length}` : ''));
   setText(byId('version'), view.version && `bnad ${view.version}`);
   showPhase(...badge(view.phase));
-  byId('chooser').hidden = !view.lab;
-  reconcile(byId('hosts'), view.lab ?? [], host => host, () => html(null, 'option'), setText);
+  byId('chooser').hidden = !view.labHosts;
+  reconcile(byId('hosts'), view.labHosts ?? [], host => host, () => html(null, 'option'), setText);
   if (byId('hosts').value !== view.host) byId('hosts').value = view.host;
 }
 
@@ -49,8 +49,8 @@ function showTiles(view) {
   const stations = view.stations.rows ?? [];
   const share = (part, whole, trouble) => [[count(part), trouble ? 'trouble' : ''], [` of ${count(whole)}`, 'unit']];
   const others = Math.max(view.routes.total, (view.map.nodes?.length ?? 0) - 1);
-  setParts(byId('tile-nodes'), share(view.reachable, others, view.reachable < others));
-  setParts(byId('tile-stations'), share(stations.filter(s => s.up).length, stations.length, stations.some(s => s.expected && !s.up)));
+  setParts(byId('tile-nodes'), share(view.reachableNodes, others, view.reachableNodes < others));
+  setParts(byId('tile-stations'), share(stations.filter(s => s.up).length, stations.length, stations.some(s => s.expectedUp && !s.up)));
   setParts(byId('tile-subports'), [count(view.subports.total)]);
   const [rate, unit] = bitRate(stations.reduce((sum, s) => sum + (s.sendRate ?? 0) + (s.receiveRate ?? 0), 0)).split(' ');
   setParts(byId('tile-traffic'), [rate, [` ${unit}`, 'unit']]);
@@ -60,7 +60,7 @@ function showGone() {
   const last = history.at(-1);
   document.body.classList.add('stale');
   showPhase('not answering', 'badge bad');
-  setText(byId('gone'), `The ${last?.lab ? 'lab' : 'node'} is not answering.` +
+  setText(byId('gone'), `The ${last?.labHosts ? 'lab' : 'node'} is not answering.` +
     (last ? ` This is how it stood at ${clock(last.time)}.` : '') + ' The page will catch up when it is back.');
 }
 

@@ -27,13 +27,13 @@ function tablesOf(view) {
     columns: [
       ['Station', 'w3', s => [strong(s.name), note(s.type)]],
       ['State', 'wide', s => [
-        s.expected && !s.up ? badge('down', 'bad') : badge(s.state, s.up ? 'good' : ''),
-        s.expected && !s.up && [` ${s.state},`, 'muted'],
+        s.expectedUp && !s.up ? badge('down', 'bad') : badge(s.state, s.up ? 'good' : ''),
+        s.expectedUp && !s.up && [` ${s.state},`, 'muted'],
         new Date(s.since) > 0 && [` ${age(s.since, view.time)}`, 'muted time'], note(s.reason)]],
       ['Neighbor', 'w2 minor', s => s.neighbor ? named(s.host, s.neighbor) : []],
-      ['Line', 'w4 minor', s => [s.line, note(bitRate(s.speed) + (s.roundTrip ? ` · round trip ${duration(s.roundTrip)}` : ''))]],
-      ['Sent', 'w2 number', s => traffic(s.sendRate, s.sent)],
-      ['Received', 'w2 number minor', s => traffic(s.receiveRate, s.received)],
+      ['Line', 'w4 minor', s => [s.line, note(bitRate(s.bitsPerSecond) + (s.roundTripSeconds ? ` · round trip ${duration(s.roundTripSeconds)}` : ''))]],
+      ['Sent', 'w2 number', s => traffic(s.sendRate, s.bytesSent)],
+      ['Received', 'w2 number minor', s => traffic(s.receiveRate, s.bytesReceived)],
       ['Errors', 'w1 number minor', s => [[count(s.errors), s.errors ? '' : 'muted']]],
     ],
   }, {
@@ -43,7 +43,7 @@ function tablesOf(view) {
       ['Via', 'w2', r => [r.reachable ? via(r) : badge('no route', 'bad')]],
       ['Hops', 'w1 number', r => [r.reachable && r.hops]],
       ['Resistance', 'w2 number', r => [r.reachable && r.resistance]],
-      ['Other routings', 'wide minor', r => (r.others ?? []).map(other => [`${via(other)} ${other.hops}/${other.resistance}`, 'chip'])],
+      ['Other routings', 'wide minor', r => (r.otherRoutings ?? []).map(other => [`${via(other)} ${other.hops}/${other.resistance}`, 'chip'])],
     ],
   }, {
     id: 'host-table', title: 'Hosts', table: view.hosts, key: h => h.node, empty: 'No other host is known.',
@@ -58,7 +58,7 @@ function tablesOf(view) {
       ['Port', 'wide', s => [strong(s.title), note(`${s.usercode} ${s.address}`)]],
       ['State', 'w3', s => [badge(s.state)]],
       ['With', 'w2', s => [s.yourHost || ['any host', 'muted'], note(s.yourUsercode)]],
-      ['Messages', 'w2 number minor', s => [`${count(s.sent)} out`, note(`${count(s.received)} in`)]],
+      ['Messages', 'w2 number minor', s => [`${count(s.messagesSent)} out`, note(`${count(s.messagesReceived)} in`)]],
     ],
   }, {
     id: 'tasks', title: 'Tasks', table: view.tasks, key: t => t.number, empty: 'No task is running.',
