@@ -47,6 +47,9 @@ func newCircuits(keep int) circuits {
 // follow takes each packet in turn. Its result means something for data.
 func (c circuits) follow(station string, connection uint64, sent bool, p *packet.Packet) piece {
 	key := circuitKey{connection, p.Channel, sent}
+	if connection != 0 { // an XOT connection has one circuit, which each end numbers as it likes
+		key.channel = 0
+	}
 	switch p.Type {
 	case packet.Restart, packet.RestartConfirmation:
 		delete(c.stations, station)
@@ -62,7 +65,7 @@ func (c circuits) follow(station string, connection uint64, sent bool, p *packet
 	case packet.Data:
 		f := c.flow(station, key)
 		var back flow
-		if found := c.stations[station][circuitKey{connection, p.Channel, !sent}]; found != nil {
+		if found := c.stations[station][circuitKey{connection, key.channel, !sent}]; found != nil {
 			back = *found
 		}
 		result := f.add(p, c.keep)

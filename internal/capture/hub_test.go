@@ -2,6 +2,7 @@ package capture
 
 import (
 	"context"
+	"slices"
 	"testing"
 
 	"google.golang.org/grpc"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/caller"
+	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/station"
 )
 
@@ -75,6 +77,21 @@ func TestOnlyThePrivilegedMayCapture(t *testing.T) {
 	for _, id := range []caller.Identity{{}, {Usercode: "ANN"}, {Usercode: "ROOT"}} {
 		if err := new(service).Frames(&api.CaptureRequest{}, callerStream{id: id}); status.Code(err) != codes.PermissionDenied {
 			t.Errorf("%+v: got %v", id, err)
+		}
+	}
+}
+
+func TestACircuitIsCapturedOnTheLinksThatMayCarryIt(t *testing.T) {
+	c := config.New("A")
+	c.Stations["ANY"] = config.Station{Type: config.X25SVC}
+	if _, err := stationsOf(c, "ANY"); status.Code(err) != codes.FailedPrecondition {
+		t.Errorf("with no link: %v", err)
+	}
+	c.Stations["GATE"], c.Stations["PDN"] = config.Station{Type: config.XOT}, config.Station{Type: config.X25Link}
+	c.Stations["ONE"] = config.Station{Type: config.X25SVC, X25Station: config.X25Station{Link: "PDN"}}
+	for name, want := range map[string][]string{"ANY": {"GATE", "PDN"}, "ONE": {"PDN"}, "GATE": {"GATE"}} {
+		if got, err := stationsOf(c, name); err != nil || !slices.Equal(got, want) {
+			t.Errorf("%s: got %q, %v; want %q", name, got, err, want)
 		}
 	}
 }

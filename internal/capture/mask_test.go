@@ -131,6 +131,10 @@ func TestAPADCallKeepsItsDataButNotItsCallPassword(t *testing.T) {
 	if got := m.mask(line); !bytes.Equal(got, line.Information) {
 		t.Errorf("the data became %q", got)
 	}
+	line.Sent, line.Information[1] = true, 7
+	if got := m.mask(line); !bytes.Equal(got, line.Information) {
+		t.Errorf("an answer on another channel became %q", got)
+	}
 }
 
 func TestCircuitsThatNeverClearAreBounded(t *testing.T) {

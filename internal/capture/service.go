@@ -67,24 +67,32 @@ func (s *service) Frames(request *api.CaptureRequest, stream grpc.ServerStreamin
 }
 
 // stationsOf returns the stations whose lines carry a station's or an ensemble's
-// frames, or nil for all. An X.25 circuit's frames are on its link.
+// frames, or nil for all. An X.25 circuit's frames are on its link, and one with no
+// LINK may use any.
 func stationsOf(c *config.Node, name string) ([]string, error) {
 	if name == "" {
 		return nil, nil
 	}
+	links := slices.DeleteFunc(slices.Sorted(maps.Keys(c.Stations)), func(name string) bool { return !c.Stations[name].Type.CarriesX25() })
 	var lines []string
 	for _, member := range c.StationsOf(name) {
 		if _, ok := c.Stations[member]; !ok {
 			continue
 		}
-		if station := c.ResolvedStation(member); station.Type.Circuit() {
-			member = station.Link
+		switch station := c.ResolvedStation(member); {
+		case !station.Type.Circuit():
+			lines = append(lines, member)
+		case station.Link != "":
+			lines = append(lines, station.Link)
+		case len(links) == 0:
+			return nil, status.Errorf(codes.FailedPrecondition, "%s has no frames to capture: there is no X25LINK or XOT station", member)
+		default:
+			lines = append(lines, links...)
 		}
-		lines = append(lines, member)
 	}
 	if len(lines) == 0 {
 		return nil, status.Errorf(codes.NotFound, "there is no station %.40s%s",
 			report.Printable(name), oim.Suggestion(name, slices.Sorted(maps.Keys(c.Stations))))
 	}
-	return lines, nil
+	return slices.Compact(slices.Sorted(slices.Values(lines))), nil
 }
