@@ -229,6 +229,17 @@ func (l *leg) finish() {
 	}
 }
 
+func (b *bridge) abort(why *ClearError) {
+	for i := range b.legs {
+		if l := &b.legs[i]; l.circuit != nil {
+			stop(l.drain)
+			l.circuit.Clear(why.Cause, why.Diagnostic, nil)
+			l.circuit = nil
+		}
+	}
+	b.end(why)
+}
+
 func (b *bridge) end(why *ClearError) {
 	b.s.leave(b.describe(), why)
 	b.answered()

@@ -188,6 +188,11 @@ func (c *Call) clear(cause packet.ClearCause, diagnostic packet.Diagnostic, user
 	c.end(&ClearError{Cause: cause, Diagnostic: diagnostic, Local: true})
 }
 
+func (c *Call) abort(why *ClearError) {
+	c.circuit.Clear(why.Cause, why.Diagnostic, nil)
+	c.end(why)
+}
+
 func (c *Call) end(why *ClearError) {
 	if c.ended() {
 		return
@@ -210,4 +215,13 @@ func (c *Call) abandon(why error) {
 	}
 	c.confirming, c.interrupting, c.midMessage, c.remoteBusy = nil, nil, false, false
 	c.changed.raise()
+}
+
+func (c *Call) describe() *api.X25Call {
+	user, far := &api.X25Side{User: c.owner}, side(c.info.Link, 0, c.circuit)
+	if c.summary.FromSide, c.summary.ToSide = far, user; c.placed {
+		c.summary.FromSide, c.summary.ToSide = user, far
+	}
+	c.summary.State = callState(c.circuit)
+	return c.summary
 }

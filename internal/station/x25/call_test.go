@@ -216,6 +216,25 @@ func TestACallerThatGivesUpClears(t *testing.T) {
 	})
 }
 
+func TestAnOperatorClearsACallAtEitherEnd(t *testing.T) {
+	onEveryPath(t, func(w *world, a *node, l *Listener) {
+		for _, s := range []*Switch{a.Switch, l.s} {
+			caller, called := a.connect(l, toListener)
+			number := s.Calls().Calls[0].Id
+			w.must(s.Clear(number))
+			settle()
+			for _, c := range []*Call{caller, called} {
+				if why, ok := errors.AsType[*ClearError](c.Err()); !ok || why.Cause.Plain() != packet.OutOfOrder || why.Diagnostic != packet.MaintenanceAction {
+					w.Errorf("the call ended with %v", c.Err())
+				}
+			}
+			if err := s.Clear(number); err == nil || !strings.Contains(err.Error(), "no X.25 call") {
+				w.Errorf("clearing it again: %v", err)
+			}
+		}
+	})
+}
+
 func TestPacketsAndLongMessages(t *testing.T) {
 	inWorld(t, func(w *world) {
 		n := w.node("n", nil, nil)

@@ -19,7 +19,8 @@ const (
 	closeTime = 2 * time.Second
 	// stallTime is how long data may go unacknowledged before the circuit is reset,
 	// unless RESPONSETIMER says otherwise. Nothing else would notice an XOT peer
-	// that has stopped, and the router would go on using the station.
+	// that has stopped, and the router would go on using the station. It is long
+	// because an acknowledgment may cross a slow network that this node cannot see.
 	stallTime = 30 * time.Second
 	takeBatch = 16
 )
@@ -176,12 +177,6 @@ func (d *stationDialog) watchForStall() {
 	default:
 		c.reset(packet.DataExpired)
 	}
-}
-
-// reset resets the circuit, and leaves word of that among the arrivals.
-func (c *Call) reset(diagnostic packet.Diagnostic) {
-	c.circuit.Reset(packet.ResetByDTE, diagnostic)
-	(*callEvents)(c).WasReset(packet.ResetByDTE, diagnostic)
 }
 
 // collect gathers the frames that have arrived, up to a reset.

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/station/x25/circuit"
 	"github.com/openbna/bna/internal/wire/packet"
 )
@@ -85,12 +84,3 @@ func (e *callEvents) WasReset(cause packet.ResetCause, diagnostic packet.Diagnos
 func (e *callEvents) ResetDone() { e.changed.raise() }
 
 func (e *callEvents) Cleared(p *packet.Packet) { (*Call)(e).end(clearedBy(e.face, p)) }
-
-func (c *Call) describe() *api.X25Call {
-	user, far := &api.X25Side{User: c.owner}, side(c.info.Link, 0, c.circuit)
-	if c.summary.FromSide, c.summary.ToSide = far, user; c.placed {
-		c.summary.FromSide, c.summary.ToSide = user, far
-	}
-	c.summary.State = callState(c.circuit)
-	return c.summary
-}

@@ -136,6 +136,21 @@ func TestAStationOnAVirtualCall(t *testing.T) {
 	})
 }
 
+func TestResponseTimerSetsTheWaitForAStoppedPeer(t *testing.T) {
+	inWorld(t, func(w *world) {
+		impatient := svc(attributes{})
+		impatient.ResponseTimer = 2500 * time.Millisecond
+		n := w.node("n", stations{"GATE": xot("", "tcp://:1998", w.admitting("friend")), "V": impatient}, nil)
+		w.dialFrom("friend", "n:1998").send("10 01 0B 00 00")
+		m := w.manage(n.Answer(w.Context(), "V"))
+		m.expect("opened")
+		m.send("A", 1)
+		m.expect("") // each takes a second
+		m.expect("")
+		m.expect("closed [A1]")
+	})
+}
+
 func TestCallsFindTheirStation(t *testing.T) {
 	inWorld(t, func(w *world) {
 		n := w.node("n", stations{"PDN": dte(attributes{Address: "1"}), "V": svc(attributes{Link: "PDN"}), "W": svc(attributes{Address: "5"})}, nil)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/station/x25/circuit"
+	"github.com/openbna/bna/internal/wire/packet"
 )
 
 // The end of each call is reported, up to this many a second after a burst.
@@ -19,13 +20,18 @@ const (
 	callReportBurst = 100
 )
 
-// describer is a bridge or a Call. What describe returns is live.
-type describer interface{ describe() *api.X25Call }
+// listed is what CALLS has a row for: a bridge or a Call.
+type listed interface {
+	// describe returns the live summary.
+	describe() *api.X25Call
+	// abort clears a virtual call at once, toward both ends.
+	abort(why *ClearError)
+}
 
-func (s *Switch) enter(summary *api.X25Call, d describer) {
+func (s *Switch) enter(summary *api.X25Call, call listed) {
 	s.lastID++
 	summary.Id, summary.Since = s.lastID, timestamppb.Now()
-	s.calls[summary.Id] = d
+	s.calls[summary.Id] = call
 }
 
 func (s *Switch) leave(call *api.X25Call, why *ClearError) {
@@ -82,6 +88,21 @@ func (s *Switch) Calls() *api.CallList {
 		list.Listeners = append(list.Listeners, &api.X25Listening{Address: l.options.Address, User: l.options.Owner})
 	}
 	return list
+}
+
+// Clear ends a virtual call for an operator, by its number in Calls.
+func (s *Switch) Clear(number uint64) error {
+	s.mu.Lock()
+	defer s.unlock()
+	call := s.calls[number]
+	switch {
+	case call == nil:
+		return fmt.Errorf("there is no X.25 call %d; CALLS lists them", number)
+	case call.describe().Permanent:
+		return fmt.Errorf("call %d is a permanent circuit, which lasts as long as its station or X25ROUTE", number)
+	}
+	call.abort(refusal(packet.OutOfOrder, packet.MaintenanceAction, "an operator cleared it"))
+	return nil
 }
 
 // Links returns the state and the counts of each X25LINK and XOT station, by name.

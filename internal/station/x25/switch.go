@@ -1,10 +1,10 @@
 // Package x25 is a node's X.25 station group and packet switch.
 //
-// A call arrives on a link (lapb.go, xot.go) or is placed in the node (call.go).
+// A call arrives on a link (lapb.go, xot.go) or is placed in the node (place.go).
 // It is screened (screen.go) and routed (route.go) either to another link, with a
 // bridge between the two circuits (bridge.go), or to a program, a service
-// (listener.go) or a BNA station (station.go). Package circuit runs the protocol
-// on each link.
+// (listener.go) or a BNA station (station.go). One that ends here is a Call
+// (call.go). Package circuit runs the protocol on each link.
 //
 // One mutex guards all of it, since a packet on one link acts on another at
 // once. Nothing blocks under that mutex, and no user is called under it.
@@ -56,7 +56,7 @@ type Switch struct {
 	unclaimed []*Call // for BNA stations
 	changed   signal  // unclaimed grew, or a link or a permanent circuit came up
 
-	calls          map[uint64]describer
+	calls          map[uint64]listed
 	lastID         uint64
 	localCalls     int
 	xotConnections int
@@ -76,7 +76,7 @@ func New(options Options) *Switch {
 		links:       map[string]*link{},
 		twins:       map[twinKey]*twins{},
 		joins:       map[join]*bridge{},
-		calls:       map[uint64]describer{},
+		calls:       map[uint64]listed{},
 		callReports: rate.NewLimiter(callReportRate, callReportBurst),
 	}
 }

@@ -69,6 +69,22 @@ func TestAClearDoesNotWaitForEver(t *testing.T) {
 	})
 }
 
+func TestAnOperatorClearsACallInTransit(t *testing.T) {
+	inWorld(t, func(w *world) {
+		hub, a, b := scriptedSwitch(w, attributes{}, attributes{})
+		connectScripts(a, b)
+		w.must(hub.Clear(hub.Calls().Calls[0].Id))
+		a.expect("10 09 13 09 7A")
+		b.expect("10 01 13 09 7A")
+
+		a.send("10 08 0B 01 20 00") // and one that is unanswered
+		b.expect("10 02 0B 11 21 00")
+		w.must(hub.Clear(hub.Calls().Calls[0].Id))
+		a.expect("10 08 13 09 7A")
+		b.expect("10 02 13 09 7A")
+	})
+}
+
 func TestSizesAreNegotiatedAcrossTheSwitch(t *testing.T) {
 	inWorld(t, func(w *world) {
 		_, a, b := scriptedSwitch(w, attributes{}, attributes{})
@@ -249,6 +265,9 @@ func TestPermanentCircuitsAreJoined(t *testing.T) {
 		a.expect("10 01 00 42")
 		if got := hub.Calls().Calls; len(got) != 1 || got[0].ToSide.Channel != 2 || got[0].BytesBack != 1 {
 			w.Errorf("CALLS has %v", got)
+		}
+		if err := hub.Clear(1); err == nil || !strings.Contains(err.Error(), "is a permanent circuit") {
+			w.Errorf("clearing it: %v", err)
 		}
 
 		hub.reconfigure(list, nil)

@@ -155,6 +155,12 @@ func (c *Call) Reset(ctx context.Context, diagnostic packet.Diagnostic) error {
 	return c.usable()
 }
 
+// reset resets the circuit, and leaves word of that among the arrivals.
+func (c *Call) reset(diagnostic packet.Diagnostic) {
+	c.circuit.Reset(packet.ResetByDTE, diagnostic)
+	(*callEvents)(c).WasReset(packet.ResetByDTE, diagnostic)
+}
+
 // discard drops what a reset makes void.
 func (c *Call) discard(why *ResetError) {
 	c.summary.Resets++

@@ -1,6 +1,7 @@
 package x25
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -129,6 +130,30 @@ func TestAnUnreachablePeerIsOutOfOrder(t *testing.T) {
 		n.connect(far.listen("1"), Request{Called: "1"})
 		if trouble := n.Links()[0].Trouble; trouble != "" {
 			w.Errorf("the link still shows %q", trouble)
+		}
+	})
+}
+
+func TestAPeerThatStopsReadingIsNamedAsTheCause(t *testing.T) {
+	inWorld(t, func(w *world) {
+		n := gate(w)
+		l, p := n.listen(""), w.dialFrom("friend", "n:1998")
+		p.send("10 01 0B 00 06 42 0C 0C 43 07 07")
+		c := w.next(l)
+		w.must(c.Accept(nil))
+		go func() {
+			for c.Send(w.Context(), Data{Bytes: make([]byte, 4096)}) == nil {
+				continue
+			}
+		}()
+		// It acknowledges what it has not read, until the connection is full.
+		for range 100 {
+			settle()
+			p.send(fmt.Sprintf("10 01 %02X", (n.Links()[0].PacketsSent-1)%8<<5|1))
+		}
+		<-c.Done()
+		if w.cleared(c.Err(), packet.OutOfOrder, 0); !strings.Contains(c.Err().Error(), "the peer has taken no data for 60 s") {
+			w.Errorf("%q does not say why", c.Err())
 		}
 	})
 }
