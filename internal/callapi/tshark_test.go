@@ -18,6 +18,7 @@ import (
 	"github.com/openbna/bna/client"
 	"github.com/openbna/bna/internal/station"
 	"github.com/openbna/bna/internal/testnet"
+	"github.com/openbna/bna/internal/testtool"
 	"github.com/openbna/bna/internal/wire/packet"
 )
 
@@ -120,16 +121,14 @@ var tsharkFields = strings.Fields(`_ws.malformed _ws.expert.message x25.mod x25.
 	xot.pvc.status xot.pvc.init_lcn xot.pvc.resp_lcn xot.pvc.init_itf_name xot.pvc.send_out_window xot.pvc.send_out_pkt_size`)
 
 func TestTsharkReadsEveryPacketType(t *testing.T) {
-	if _, err := exec.LookPath("tshark"); err != nil {
-		t.Skip("tshark is not installed")
-	}
+	program := testtool.Need(t, "tshark")
 	t.Parallel()
 	frames := record(t)
 	arguments := []string{"-n", "-r", "-", "-T", "fields", "-E", "occurrence=f"}
 	for _, field := range tsharkFields {
 		arguments = append(arguments, "-e", field)
 	}
-	tshark := exec.Command("tshark", arguments...)
+	tshark := exec.Command(program, arguments...)
 	tshark.Stdin = exportedPDUs(t, frames)
 	output, err := tshark.Output()
 	must(t, err)

@@ -9,7 +9,6 @@ import (
 
 	"github.com/openbna/bna/client"
 	"github.com/openbna/bna/internal/pad/assembly"
-	"github.com/openbna/bna/internal/wire/packet"
 	"github.com/openbna/bna/internal/wire/x29"
 )
 
@@ -25,41 +24,6 @@ const (
 
 // clearPatience is how long a person's clear waits behind unacknowledged data.
 const clearPatience = 2 * time.Second
-
-// Call is what a PAD uses of a *client.Call.
-type Call interface {
-	Info() client.CallInfo
-	Send(context.Context, client.CallData) error
-	ReceivePacket(context.Context) (client.CallData, error)
-	Flush(context.Context) error
-	Interrupt(ctx context.Context, data []byte) error
-	Reset(ctx context.Context, diagnostic uint8) error
-	Clear(diagnostic uint8, userData []byte) error
-}
-
-// Network is where a PAD's calls come from.
-type Network interface {
-	Place(ctx context.Context, address string, options client.CallOptions) (Call, error)
-	Answer(ctx context.Context, subaddress string) (Call, error)
-}
-
-// Daemon is the Network of a bnad.
-type Daemon struct{ Client *client.Client }
-
-// Place places a call.
-func (d Daemon) Place(ctx context.Context, address string, options client.CallOptions) (Call, error) {
-	return d.Client.PlaceCall(ctx, address, options)
-}
-
-// Answer accepts one call to a subaddress.
-func (d Daemon) Answer(ctx context.Context, subaddress string) (Call, error) {
-	listener, err := d.Client.ListenCalls(ctx, subaddress, client.CallListenOptions{})
-	if err != nil {
-		return nil, err
-	}
-	defer listener.Close()
-	return listener.Accept(ctx)
-}
 
 type answer struct {
 	call Call
@@ -92,13 +56,13 @@ type circuit struct {
 	arrivals chan arrival
 	outcomes chan outcome
 
-	call     Call // nil until it is answered
-	incoming bool
-	packets  int // the size of those sent
-	queue    []operation
-	backlog  int
-	urgent   chan struct{} // closed when the last interrupt or reset is confirmed
-	sequence x29.Sequence
+	call       Call // nil until it is answered
+	incoming   bool
+	packetSize int
+	queue      []operation
+	backlog    int
+	urgent     chan struct{} // closed when the last interrupt or reset is confirmed
+	sequence   x29.Sequence
 
 	began          time.Time
 	sent, received int
@@ -173,7 +137,7 @@ func (s *session) perform(action assembly.Action) {
 	switch c := s.call; action.Kind {
 	case assembly.SendData, assembly.SendMessage:
 		data := client.CallData{Bytes: action.Data, Qualified: action.Kind == assembly.SendMessage}
-		c.sent += (len(data.Bytes) + c.packets - 1) / c.packets
+		c.sent += (len(data.Bytes) + c.packetSize - 1) / c.packetSize
 		c.enqueue(operation{size: len(data.Bytes), run: func(call Call, ctx context.Context) error {
 			err := call.Send(ctx, data)
 			if errors.Is(err, client.ErrReset) { // news of earlier data; this has yet to go
@@ -218,7 +182,7 @@ func (s *session) answered(a answer) {
 		return
 	}
 	info := a.call.Info()
-	c.call, c.packets, c.began, s.active = a.call, info.SendSize, time.Now(), time.Now()
+	c.call, c.packetSize, c.began, s.active = a.call, info.SendSize, time.Now(), time.Now()
 	s.machine.Connected(info.SendSize)
 	if c.incoming {
 		s.address = info.Calling
@@ -226,13 +190,6 @@ func (s *session) answered(a answer) {
 	} else {
 		s.signal(withData("COM", info.AnswerData))
 	}
-}
-
-func withData(signal string, data []byte) string {
-	if len(data) == 0 {
-		return signal
-	}
-	return signal + " DATA " + string(data)
 }
 
 func (s *session) arrived(a arrival) {
@@ -316,31 +273,4 @@ func (s *session) cleared(why error) {
 	if s.engaged = s.engaged && s.scripted(); s.Selection != nil {
 		s.end(failure)
 	}
-}
-
-func (c *circuit) figuresFor(address string) []string {
-	if c.call == nil {
-		return nil
-	}
-	elapsed := int(time.Since(c.began).Seconds())
-	return []string{
-		"ADDRESS " + address,
-		fmt.Sprintf("%d PACKETS SENT", c.sent),
-		fmt.Sprintf("%d PACKETS RECEIVED", c.received),
-		fmt.Sprintf("%d:%02d:%02d ELAPSED TIME", elapsed/3600, elapsed/60%60, elapsed%60),
-	}
-}
-
-func clearSignal(e *client.ClearError) string {
-	cause := packet.ClearCause(e.Cause)
-	words := packet.Explain(cause, packet.Diagnostic(e.Diagnostic))
-	return withData(fmt.Sprintf("CLR %s C:%d D:%d - %s", cause.Mnemonic(), uint8(cause), e.Diagnostic, words), e.UserData)
-}
-
-func resetSignal(e *client.ResetError) string {
-	cause := packet.ResetCause(e.Cause)
-	mnemonic := cmp.Or(map[packet.ResetCause]string{
-		packet.ResetRemoteProcedureError: "RPE", packet.ResetLocalProcedureError: "ERR", packet.ResetCongestion: "NC",
-	}[cause.Plain()], "DTE")
-	return fmt.Sprintf("RESET %s C:%d D:%d - %s", mnemonic, e.Cause, e.Diagnostic, packet.Explain(cause, packet.Diagnostic(e.Diagnostic)))
 }

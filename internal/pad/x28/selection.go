@@ -14,12 +14,10 @@ import (
 
 // The most that a user may add to the protocol identifier.
 const (
-	maxCallData       = 12
-	maxFastSelectData = 124
+	maxCallData       = packet.MaxCallData - len(x29.ProtocolIdentifier)
+	maxFastSelectData = packet.MaxFastSelectData - len(x29.ProtocolIdentifier)
 	maxIdentification = 64
 )
-
-const userIdentificationFacility = 0xC6
 
 var selectionHelp = []string{
 	"  Facilities, parted by commas: R reverse charging; F fast select, Q restricted;",
@@ -93,7 +91,7 @@ func addFacility(f *client.CallFacilities, text string) error {
 		_, err = packet.ThroughputClass(number)
 		return err
 	case letter == "N" && operand != "" && len(operand) <= maxIdentification:
-		f.Other = append([]byte{userIdentificationFacility, byte(len(operand))}, operand...)
+		f.Other = append([]byte{packet.CodeUserIdentification, byte(len(operand))}, operand...)
 	case letter == "N":
 		return fmt.Errorf("a user identification has 1 to %d bytes", maxIdentification)
 	default:

@@ -38,7 +38,6 @@ const (
 // Values of Forwarding.
 const (
 	ForwardOnReturn   = 2
-	ForwardOnETX      = 16
 	ForwardOnControls = 126
 )
 

@@ -162,7 +162,6 @@ const (
 	NoChannel                   Diagnostic = 71
 	CallCollision               Diagnostic = 72
 	InconsistentQ               Diagnostic = 83
-	RemoteNetworkProblem        Diagnostic = 113
 	RoutingProblem              Diagnostic = 120
 	MaintenanceAction           Diagnostic = 122
 	DataExpired                 Diagnostic = 146

@@ -7,8 +7,8 @@ import (
 	"github.com/openbna/bna/internal/wire"
 )
 
-// codeUserIdentification is the facility that carries a network password.
-const codeUserIdentification = 0xC6
+// CodeUserIdentification is the facility that carries a network password.
+const CodeUserIdentification = 0xC6
 
 // Mask returns b itself, unless it is a packet known to hold a password: a BNA
 // Greeting 1, or a network user identification. Then it returns a copy with
@@ -24,10 +24,10 @@ func Mask(b []byte) []byte {
 			p.Data = wire.MaskGreeting(p.Data)
 			return p.Append(nil)
 		}
-	case slices.Contains(p.Facilities.Other, codeUserIdentification):
+	case slices.Contains(p.Facilities.Other, CodeUserIdentification):
 		for field := p.Facilities.Other; len(field) > 0; {
 			facility, rest, _ := nextFacility(field)
-			if field = rest; facility[0] == codeUserIdentification {
+			if field = rest; facility[0] == CodeUserIdentification {
 				copy(facility[2:], bytes.Repeat([]byte{'*'}, len(facility)))
 			}
 		}
