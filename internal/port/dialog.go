@@ -237,6 +237,7 @@ func (l *Level) settleHost(h *host) {
 	h.flush()
 	h.touched = false
 	l.noteState(h)
+	l.forgetAbsent(h)
 }
 
 // writable reports whether the router has room for a turn of data.

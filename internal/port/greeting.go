@@ -9,9 +9,18 @@ import (
 	"github.com/openbna/bna/internal/wire"
 )
 
-// greetingGrace is how long an open waits for greetings that have just begun,
-// beyond a few round trips, before it takes the host for unreachable.
-const greetingGrace = 2 * time.Second
+const (
+	// greetingGrace is how long an open waits for greetings that have just begun,
+	// beyond a few round trips, before it takes the host for unreachable.
+	greetingGrace = 2 * time.Second
+	// recallDelay is when a host that has left is greeted again, if a path still
+	// leads to it. The router may not notice a short absence, and a host that now
+	// refuses this one sends no greeting of its own.
+	recallDelay = 2 * longestDeparture
+	// guessPause is how long a node's identifications are ignored after a wrong
+	// password. A right one is ignored too, or its answer would give it away.
+	guessPause = 250 * time.Millisecond
+)
 
 // greeting is the state of a host's validation.
 type greeting struct {
@@ -28,11 +37,13 @@ type greeting struct {
 	attempts     int
 	graceUntil   time.Duration
 	blockedUntil time.Duration
+	recallAt     time.Duration
+	deafUntil    time.Duration // the end of a guessPause
 }
 
 // greet begins a new exchange of greetings.
 func (l *Level) greet(h *host) {
-	h.identified, h.accepted, h.attempts = false, false, 0
+	h.identified, h.accepted, h.attempts, h.recallAt = false, false, 0, 0
 	if reason := l.checkListed(h); reason != "" {
 		// Such a node is not even told our password.
 		h.retryAt = 0
@@ -111,6 +122,10 @@ func (l *Level) receivePLMControl(h *host, frame []byte) {
 }
 
 func (l *Level) receiveIdentification(h *host, f wire.PLMIdentification) {
+	if l.now < h.deafUntil {
+		l.hostRefusals++
+		return
+	}
 	protocol, reason := l.authenticate(h, f)
 	if reason != "" {
 		l.refuse(h, reason)
@@ -172,6 +187,7 @@ func (l *Level) authenticate(h *host, f wire.PLMIdentification) (protocol uint8,
 	case !ok:
 		return 0, fmt.Sprintf("its port level speaks protocol %d, which has nothing in common with ours", f.Version.Protocol)
 	case expected != "" && subtle.ConstantTimeCompare([]byte(expected), []byte(f.Password)) == 0:
+		h.deafUntil = l.now + guessPause
 		return 0, "its password is wrong: compare its SEND with our EXPECT"
 	}
 	return protocol, l.checkName(h, f.Host)

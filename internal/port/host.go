@@ -16,12 +16,18 @@ import (
 	"github.com/openbna/bna/internal/wire"
 )
 
+// MaxAbsentHosts bounds the hosts that are remembered only for their names: those
+// that no path leads to, and that the configuration does not mention.
+const MaxAbsentHosts = 1024
+
 // hostTable is the remote hosts table.
 type hostTable struct {
 	// self stands for this host in local dialogs, whose frames loop back.
 	self  *host
 	hosts map[wire.NodeAddress]*host
 	names map[string]*host // by folded name
+	// absent holds hosts in the order in which they went. Some may be back.
+	absent fifo.Queue[*host]
 
 	remoteDialogs int
 	plmSubports   int
@@ -42,6 +48,7 @@ type host struct {
 	plmDialog
 	dialogs  map[wire.SubportAddress]*dialog
 	reported api.HostState
+	inAbsent bool // it is in Level.absent
 
 	// Frames wait in out until the level settles. Dialogs with more data than the
 	// router has room for wait in turns.
@@ -60,6 +67,7 @@ func (l *Level) resetHosts() {
 		h.router = nil
 	}
 	l.hosts, l.names, l.inGrace = map[wire.NodeAddress]*host{}, map[string]*host{}, 0
+	l.absent = fifo.Queue[*host]{}
 	l.listHosts()
 }
 
@@ -89,6 +97,36 @@ func (l *Level) host(node wire.NodeAddress) *host {
 		l.hosts[node] = h
 	}
 	return h
+}
+
+// isAbsent reports whether nothing but its name is left of a host.
+func (h *host) isAbsent() bool {
+	settings := h.level.config
+	return !h.path.Reachable && h.router != nil && !h.known() && !has(settings.Hosts, h.node) && !has(settings.Passwords, h.node)
+}
+
+// forgetAbsent keeps the nodes that a neighbor invents from staying in the table.
+func (l *Level) forgetAbsent(h *host) {
+	switch {
+	case !h.isAbsent():
+	case h.name == "":
+		l.forget(h)
+	case !h.inAbsent:
+		h.inAbsent = true
+		if l.absent.Push(h); l.absent.Len() > MaxAbsentHosts {
+			oldest := l.absent.Pop()
+			if oldest.inAbsent = false; oldest.isAbsent() {
+				l.forget(oldest)
+			}
+		}
+	}
+}
+
+func (l *Level) forget(h *host) {
+	l.rename(h, "")
+	h.alarm.stop()
+	h.router = nil
+	delete(l.hosts, h.node)
 }
 
 // rename gives a name to a host, and takes it from any other.
@@ -135,6 +173,8 @@ func (l *Level) reconcileHosts(old *config.Node) {
 			if h.path.Reachable && !h.validated {
 				again = append(again, h)
 			}
+			h.deafUntil = 0
+			l.touchHost(h)
 		}
 		l.listHosts()
 		for _, h := range again {
@@ -178,7 +218,7 @@ func (l *Level) PathChanged(to wire.NodeAddress, path queue.Path) {
 
 // interrupt blocks the dialogs with a host that has become unreachable.
 func (l *Level) interrupt(h *host) {
-	h.retryAt, h.refusal = 0, ""
+	h.retryAt, h.recallAt, h.refusal = 0, 0, ""
 	if h.validated {
 		h.blockedUntil = l.now + l.config.HostUnreachableTimeout
 		l.stopBeginning(h)
@@ -232,7 +272,7 @@ func (h *host) responsible() bool { return h.level.config.Address < h.node }
 
 func (h *host) schedule() {
 	if h.router != nil {
-		h.alarm.set(h.level, subport.Earliest(h.retryAt, h.graceUntil, h.blockedUntil, h.inactiveAt()))
+		h.alarm.set(h.level, subport.Earliest(h.retryAt, h.graceUntil, h.blockedUntil, h.recallAt, h.inactiveAt()))
 	}
 }
 
@@ -243,6 +283,9 @@ func (l *Level) expireHost(h *host) {
 	}
 	if subport.Due(h.graceUntil, l.now) {
 		l.endGrace(h)
+	}
+	if subport.Due(h.recallAt, l.now) {
+		l.greet(h)
 	}
 	switch {
 	case !subport.Due(h.retryAt, l.now):

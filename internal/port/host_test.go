@@ -1,6 +1,7 @@
 package port
 
 import (
+	"fmt"
 	"io"
 	"strings"
 	"testing"
@@ -98,6 +99,72 @@ func TestHostValidation(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestPasswordGuessesArePaced(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		a := n.join("A", func(c *config.Node) { c.Passwords[2] = config.Password{Expect: "right"} })
+		a.PathChanged(2, n.path)
+		answers := n.record(true, func(p packet) bool { return strings.Contains(wire.DescribePortFrame(p.frame), "ACCEPTANCE") })
+		guess := func(password string) {
+			id := wire.PLMIdentification{Version: wire.CurrentVersion(), Revalidation: 1, Host: "B", Incarnation: 5, Password: password}
+			n.inject(packet{from: 2, to: 1, frame: id.AppendTo(nil)})
+		}
+		guess("wrong")
+		pause(guessPause - time.Millisecond)
+		guess("right")
+		wantEqual(t, "answers within the pause", len(answers()), 0)
+		pause(time.Millisecond)
+		guess("right")
+		wantEqual(t, "answers after it", len(answers()), 1)
+	})
+}
+
+func TestHostThatReturnsUnnoticedAndRefusesUs(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		a, b := n.two()
+		must(a.Ping(t.Context(), "B", 1))
+		<-b.Shutdown(true)
+		wantEqual(t, "B", a.view(2), "UNAVAILABLE it has left the network")
+		b.configure(func(c *config.Node) { c.Validation.Host = true })
+		b.Join(b)
+		b.PathChanged(1, n.path)
+		pause(recallDelay + 2*greetingGrace)
+		wantEqual(t, "B", a.view(2), "GREETING it has not accepted this host: check the host name, and the password sent to it")
+	})
+}
+
+func TestAbsentHostsAreForgotten(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		a := n.join("A", func(c *config.Node) { c.Hosts[3] = "LISTED" })
+		b := n.join("B")
+		x, _ := talk(t, a, b)
+		n.partition(a, b)
+		const first, last = 100, 100 + MaxAbsentHosts
+		for _, named := range []bool{false, true} {
+			for node := wire.NodeAddress(first); node <= last; node++ {
+				a.PathChanged(node, n.path)
+				if named {
+					id := wire.PLMIdentification{Version: wire.CurrentVersion(), Revalidation: 1, Host: fmt.Sprint("H", node), Incarnation: 5}
+					n.inject(packet{from: node, to: 1, frame: id.AppendTo(nil)})
+				}
+				a.PathChanged(node, queue.Path{})
+			}
+			if !named {
+				wantEqual(t, "hosts, after nameless ones came and went", len(a.Hosts().Hosts), 2)
+			}
+		}
+		wantEqual(t, "hosts", len(a.Hosts().Hosts), 2+MaxAbsentHosts)
+		wantEqual(t, "names", len(a.names), 2+MaxAbsentHosts)
+		wantEqual(t, "the first to go", a.view(first), "unknown")
+		wantEqual(t, "the last to go", a.HostName(last), fmt.Sprint("H", last))
+
+		n.heal(a, b)
+		pause(time.Second)
+		wantState(t, opened, x)
+		a.configure(func(c *config.Node) { delete(c.Hosts, 3) })
+		wantEqual(t, "a deleted host", a.view(3), "unknown")
+	})
 }
 
 func TestUnlistedHostIsNotSentThePassword(t *testing.T) {

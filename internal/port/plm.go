@@ -192,6 +192,10 @@ func (l *Level) receivePLMMessage(h *host, message wire.PLMMessage) {
 func (l *Level) receiveTerminate(h *host, m wire.TerminateDialog) {
 	if m.Demand {
 		l.lose(h, "the host left the network")
+		if h.path.Reachable {
+			h.recallAt = l.now + recallDelay
+			h.schedule()
+		}
 		return
 	}
 	// A request for any other reason takes back an earlier ISOLATING MYSELF,
