@@ -20,6 +20,11 @@ const standoff = 2 * time.Second
 // is gone, and will never say that it is ready again.
 const closePoll = 2 * time.Second
 
+// closeProbes is how often a subport whose peer closes asks after its own messages
+// before it calls them lost. Once is not enough: the answer is two frames, and
+// the acknowledgment may be dropped, or overtaken on a parallel link.
+const closeProbes = 4
+
 type closure struct {
 	outcome Outcome
 	closing bool
@@ -27,6 +32,7 @@ type closure struct {
 	discarded bool
 	// peerClosing is set when a CLOSE REQUEST is next in sequence.
 	peerClosing bool
+	closeProbed uint8
 	standoffAt  time.Duration
 	pollAt      time.Duration
 	byteStream  bool
@@ -88,9 +94,14 @@ func (m *Machine) receiveClose() {
 	// What is in flight may have arrived, and only its acknowledgment be missing.
 	// Ask, while the other end is still there, before calling it lost.
 	if !m.peerClosing && m.outputMessages > 0 {
-		m.Probe()
+		m.probeClose()
 	}
 	m.peerClosing = true
+}
+
+func (m *Machine) probeClose() {
+	m.closeProbed++
+	m.Probe()
 }
 
 func (m *Machine) advanceClose(now time.Duration) {
@@ -101,6 +112,8 @@ func (m *Machine) advanceClose(now time.Duration) {
 	delivered := m.outputMessages == 0
 	peerClosed := m.peerClosing && (delivered || !m.statusDue && !m.controlPending())
 	switch {
+	case peerClosed && !delivered && m.closeProbed < closeProbes:
+		m.probeClose()
 	case m.discarded && (delivered || peerClosed):
 		m.End(Aborted)
 	case peerClosed:

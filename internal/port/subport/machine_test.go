@@ -216,6 +216,24 @@ func TestCloseThatCrossesNotReadyIsFollowedUp(t *testing.T) {
 	}
 }
 
+func TestOvertakenAcknowledgmentIsNotTakenForALoss(t *testing.T) {
+	a, b := pair(0)
+	write(a, "arrives")
+	input(b, output(a, now)...)
+	read(b)
+	b.Close(now)
+	for range 2 { // the CLOSE REQUEST, and then the answer to the first probe
+		input(a, slices.DeleteFunc(output(b, now), func(frame []byte) bool {
+			f, _ := wire.DecodeSubportFrame(frame)
+			return f.Kind == wire.SubportUnnumberedAck
+		})...)
+		input(b, output(a, now)...)
+	}
+	if exchange(a, b); a.Outcome() != PeerClosed || a.DataLost() {
+		t.Errorf("the outcome is %d, and DataLost is %t", a.Outcome(), a.DataLost())
+	}
+}
+
 // FuzzMachine feeds well-formed frames in any order, among a user's calls.
 func FuzzMachine(f *testing.F) {
 	f.Add([]byte{10, 90, 0, 1, 5, 1, 0, 3, 0, 2, 8, 1, 7, 2, 11, 200, 12, 0, 5, 3, 13, 0, 3, 4})
