@@ -25,8 +25,6 @@ const (
 
 	// maxFileSize bounds a certificate or key file.
 	maxFileSize = 1 << 20
-	// maxUsercode is the length of a name in a BNA frame.
-	maxUsercode = 17
 )
 
 // Files names the PEM files of one party.
@@ -140,8 +138,8 @@ func validateUsercode(usercode string) error {
 	foreign := func(r rune) bool {
 		return !strings.ContainsRune("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-", r)
 	}
-	if usercode == "" || len(usercode) > maxUsercode || strings.ContainsFunc(usercode, foreign) {
-		return fmt.Errorf("%q is not a usercode: use 1 to %d letters, digits and . _ -", usercode, maxUsercode)
+	if usercode == "" || len(usercode) > wire.MaxNameLength || strings.ContainsFunc(usercode, foreign) {
+		return fmt.Errorf("%q is not a usercode: use 1 to %d letters, digits and . _ -", usercode, wire.MaxNameLength)
 	}
 	return nil
 }

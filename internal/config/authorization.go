@@ -85,20 +85,6 @@ func (c *Classes) SetWords(words []string) error {
 	return nil
 }
 
-// Program is a port on which program agents enter commands.
-type Program struct {
-	Host    string `oim:"HOST" help:"The host that agents run at, or * for any; this one by default."`
-	JSON    bool   `oim:"JSON" help:"Answer in JSON, not in tables."`
-	Reports bool   `oim:"REPORTS" help:"Also send each agent the reports that its console would show."`
-}
-
-// ProgramSecurity is the security of every Program's port.
-type ProgramSecurity struct {
-	Type     string // PUBLIC, PRIVATE or GUARDED
-	Usercode string // of PRIVATE
-	Guard    string // the guard file of GUARDED
-}
-
 // ClassesOf returns what a caller may do.
 func (n *Node) ClassesOf(id caller.Identity) Classes {
 	if id.Privileged {

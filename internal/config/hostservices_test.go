@@ -2,6 +2,7 @@ package config
 
 import (
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -68,7 +69,7 @@ func TestHostServiceWarnings(t *testing.T) {
 		for _, change := range test.changes {
 			change(n)
 		}
-		got := n.hostServiceWarnings()
+		got := slices.Concat(n.accountWarnings(), n.userWarnings(), n.packWarnings())
 		if (test.want == "" && len(got) > 0) || (test.want != "" && (len(got) != 1 || !strings.Contains(got[0], test.want))) {
 			t.Errorf("%s: got %q, want %q", name, got, test.want)
 		}

@@ -24,13 +24,13 @@ const (
 type Line struct {
 	Dial    string  `oim:"DIAL" case:"keep" help:"The tcp://, tls://, udp:// or unix:// address to call."`
 	Listen  string  `oim:"LISTEN" case:"keep" help:"The tcp://, tls://, udp:// or unix:// address to answer on."`
-	Device  string  `oim:"DEVICE" case:"keep" path:"true" help:"The serial port."`
+	Device  string  `oim:"DEVICE" path:"true" help:"The serial port."`
 	Speed   uint64  `oim:"SPEED" range:"50..1000000000000" help:"Bits per second. It sets the resistance and the timers, and does not throttle."`
 	Framing Framing `oim:"FRAMING" help:"How frames are marked off in a byte stream."`
 
-	Certificate string `oim:"CERTIFICATE" case:"keep" path:"true" help:"This node's certificate file, for a tls:// line."`
-	Key         string `oim:"KEY" case:"keep" path:"true" help:"The certificate's private key file."`
-	Authority   string `oim:"AUTHORITY" case:"keep" path:"true" help:"The certificate file of the authority that signs the network's nodes."`
+	Certificate string `oim:"CERTIFICATE" path:"true" help:"This node's certificate file, for a tls:// line."`
+	Key         string `oim:"KEY" path:"true" help:"The certificate's private key file."`
+	Authority   string `oim:"AUTHORITY" path:"true" help:"The certificate file of the authority that signs the network's nodes."`
 
 	Modem     bool   `oim:"MODEM" help:"A Hayes modem on the serial port dials and answers."`
 	ModemInit string `oim:"MODEMINIT" case:"keep" help:"An AT command for the modem, sent after the standard ones."`

@@ -22,8 +22,8 @@ const (
 	MediumSerial Medium = "serial"
 )
 
-// maxSocketPath is the longest Unix socket path that every system takes.
-const maxSocketPath = 103
+// MaxSocketPath is the longest Unix socket path that every system takes.
+const MaxSocketPath = 103
 
 // LineAddress is a value of DIAL or LISTEN.
 type LineAddress struct {
@@ -58,8 +58,8 @@ func socketPathProblem(path string) string {
 		return "name the socket, as unix:///run/bna/link"
 	case path[0] == '@':
 		return "an abstract socket has no permissions to protect it, so name a file"
-	case len(path) > maxSocketPath:
-		return fmt.Sprintf("a socket's path has at most %d bytes", maxSocketPath)
+	case len(path) > MaxSocketPath:
+		return fmt.Sprintf("a socket's path has at most %d bytes", MaxSocketPath)
 	}
 	return ""
 }

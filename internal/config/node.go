@@ -13,7 +13,7 @@
 //	case:"keep"       the value keeps its letter case, as paths and URLs must
 //	case:"quoted"     the value keeps its case only in quotes
 //	secret:"true"     the value is never shown, and keeps its case
-//	path:"true"       a file or folder; a relative one starts at the init file's folder
+//	path:"true"       keeps its case too; a relative path starts at the init file's folder
 //	fixed:"true"      the value cannot change while the node is in the network
 //	help:"…"          one sentence for HELP and the command reference
 //
@@ -73,7 +73,7 @@ func New(hostName string) *Node {
 		Authorizations:  map[Agent]Classes{},
 		ODTAgents:       map[Agent]struct{}{},
 		Programs:        map[string]Program{},
-		ProgramSecurity: ProgramSecurity{Type: "PUBLIC"},
+		ProgramSecurity: ProgramSecurity{Type: PublicPort},
 		Users:           map[Agent]User{},
 		Packs:           map[string]Pack{},
 		Terminals:       map[string]Terminal{},
@@ -107,7 +107,9 @@ func (n *Node) Clone() *Node {
 
 // Validate reports the first inconsistency among the parts.
 func (n *Node) Validate() error {
-	for _, check := range []func() error{n.validateAttributes, n.validateStations, n.validateHostServices, n.validateX25} {
+	for _, check := range []func() error{
+		n.validateAttributes, n.validateStations, n.validateUsers, n.validatePacks, n.validateTerminals, n.validateX25,
+	} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -117,7 +119,7 @@ func (n *Node) Validate() error {
 
 // Warnings lists what is valid but probably not what the operator wants.
 func (n *Node) Warnings() []string {
-	return slices.Concat(n.stationWarnings(), n.hostServiceWarnings(), n.x25ServiceWarnings())
+	return slices.Concat(n.stationWarnings(), n.terminalWarnings(), n.accountWarnings(), n.userWarnings(), n.packWarnings(), n.x25ServiceWarnings())
 }
 
 // HostAddress returns the address that ADD HOST gave to a host.
@@ -129,6 +131,16 @@ func (n *Node) HostAddress(name string) (wire.NodeAddress, bool) {
 		}
 	}
 	return 0, false
+}
+
+// HostAddresses returns what HostAddress would for each host, by folded name. It
+// is for callers that look up many.
+func (n *Node) HostAddresses() map[string]wire.NodeAddress {
+	addresses := make(map[string]wire.NodeAddress, len(n.Hosts))
+	for address, host := range n.Hosts {
+		addresses[wire.FoldName(host)] = address
+	}
+	return addresses
 }
 
 // Password is the pair of passwords kept for another node. The station level

@@ -10,14 +10,7 @@ import (
 	"github.com/openbna/bna/internal/wire"
 )
 
-// MaxStations bounds the station list. It is enough for every channel of an
-// X.25 link.
-const MaxStations = 8192
-
 func (n *Node) validateStations() error {
-	if len(n.Stations) > MaxStations {
-		return fmt.Errorf("a node has at most %d stations", MaxStations)
-	}
 	users := map[string]Station{} // of each device and listening address
 	for _, name := range slices.Sorted(maps.Keys(n.Stations)) {
 		s := n.ResolvedStation(name)

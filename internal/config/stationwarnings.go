@@ -91,3 +91,16 @@ func (n *Node) openListenerWarning(s Station, neighbors []wire.NodeAddress) stri
 	}
 	return ""
 }
+
+// admissions returns the neighbors that Admitted would for each station.
+func (n *Node) admissions() map[string][]wire.NodeAddress {
+	neighbors := map[string][]wire.NodeAddress{}
+	for _, c := range n.Connections {
+		if c.Direction != Outgoing {
+			for _, station := range n.StationsOf(c.By) {
+				neighbors[station] = append(neighbors[station], c.Neighbor)
+			}
+		}
+	}
+	return neighbors
+}

@@ -9,7 +9,7 @@ import (
 
 // Terminal is a named terminal that a remote program may attach.
 type Terminal struct {
-	Device string `oim:"DEVICE" case:"keep" path:"true" help:"The serial port."`
+	Device string `oim:"DEVICE" path:"true" help:"The serial port."`
 	Speed  uint64 `oim:"SPEED" range:"50..20000000" help:"The serial port's bits per second; 9600 by default."`
 	RTSCTS bool   `oim:"RTSCTS" help:"Use hardware flow control on the serial port."`
 	Listen string `oim:"LISTEN" case:"keep" help:"The tcp:// address that the terminal connects to."`

@@ -68,7 +68,6 @@ func (d *Daemon) start(ctx context.Context) error {
 	d.onClose(func() { _ = state.Close() })
 
 	d.node, err = nsm.New(nsm.Options{
-		HostName: nsm.DefaultHostName(),
 		StateDir: d.options.StateDir,
 		Version:  version.String(),
 		Logger:   d.log,

@@ -9,17 +9,15 @@ import (
 	"path/filepath"
 	"syscall"
 
+	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/paths"
 )
-
-// maxSocketPath fits sockaddr_un on every supported system.
-const maxSocketPath = 103
 
 // listenOnSocket opens the gRPC socket. Anyone who can reach it may connect:
 // what a caller may then do follows from its peer credentials.
 func listenOnSocket(path string) (net.Listener, error) {
-	if len(path) > maxSocketPath {
-		return nil, fmt.Errorf("socket path %s has %d bytes, and the limit is %d", path, len(path), maxSocketPath)
+	if len(path) > config.MaxSocketPath {
+		return nil, fmt.Errorf("socket path %s has %d bytes, and the limit is %d", path, len(path), config.MaxSocketPath)
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return nil, fmt.Errorf("making the socket's folder: %w", err)

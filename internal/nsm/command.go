@@ -81,13 +81,13 @@ type table struct {
 	grammar  *oim.Grammar
 }
 
-// newTable returns the table, which is constant and so is shared by all nodes.
-var newTable = sync.OnceValue(func() *table {
+// commandTable returns the table, which is constant and so is shared by all nodes.
+var commandTable = sync.OnceValue(func() *table {
 	t := &table{commands: slices.Concat(
 		[]command{formatCommand()},
 		attributeCommands(), nodeCommands(), stationCommands(), connectionCommands(), serviceCommands(),
 		agentCommands(), programCommands(), watchingCommands(), phaseCommands(), callCommands(), manualCommands(),
-		routerCommands(), inquiryCommands(), helpCommands(), hostServiceCommands(), taskCommands(), x25Commands(),
+		routerCommands(), inquiryCommands(), helpCommands(), []command{atCommand()}, taskCommands(),
 	)}
 	syntaxes := make([]*oim.Syntax, len(t.commands))
 	for i := range t.commands {
@@ -98,3 +98,12 @@ var newTable = sync.OnceValue(func() *table {
 })
 
 func classNames(classes config.Classes) string { return strings.Join(classes.Words(), ", ") }
+
+// keywords returns a type's choices as the parser takes them.
+func keywords[Choice ~string](choices []Choice) []string {
+	words := make([]string, len(choices))
+	for i, choice := range choices {
+		words[i] = string(choice)
+	}
+	return words
+}

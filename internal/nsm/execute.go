@@ -4,19 +4,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/oim"
-	"github.com/openbna/bna/internal/report"
 )
 
 // MaxResponseSize bounds what the inquiries of one request return together.
@@ -50,66 +47,6 @@ func (n *Node) Execute(ctx context.Context, id caller.Identity, request *api.Exe
 // Do executes a command as the daemon itself.
 func (n *Node) Do(ctx context.Context, command string) (*api.ExecuteResponse, error) {
 	return n.Execute(ctx, caller.System(), &api.ExecuteRequest{Command: command})
-}
-
-// Init is NET+ with an init file that the daemon itself reads. If the file has
-// faults nothing is started, and the error wraps an oim.Errors.
-func (n *Node) Init(ctx context.Context, path string) error {
-	return n.initialize(ctx, path, oim.ReadLocal)
-}
-
-// InitText is Init for a file whose text is given.
-func (n *Node) InitText(ctx context.Context, name, text string) error {
-	return n.initialize(ctx, name, func(wanted string) ([]byte, error) {
-		if wanted == name {
-			return []byte(text), nil
-		}
-		return oim.ReadLocal(wanted)
-	})
-}
-
-func (n *Node) initialize(ctx context.Context, path string, read func(string) ([]byte, error)) error {
-	pl := initPlan(path, read)
-	_, err := n.carryOut(ctx, pl)
-	return err
-}
-
-// Check finds every fault of an init file and of the files that it loads, and
-// starts nothing. The error wraps an oim.Errors.
-func Check(path string) (warnings []string, err error) {
-	hostName := DefaultHostName()
-	fresh := &state{config: config.New(hostName), phase: api.Phase_PHASE_ISOLATED}
-	d, err := initPlan(path, oim.ReadLocal).try(context.Background(), fresh, hostName)
-	if err != nil {
-		return nil, err
-	}
-	warnings = slices.Concat(d.warnings, d.config.Warnings())
-	if d.phase == api.Phase_PHASE_CONFIGURING {
-		warnings = append(warnings, "there is no ENDINIT, so the node will wait for an operator to enter it")
-	}
-	return warnings, nil
-}
-
-// initPlan is the plan of NET+ with a file, entered by the daemon.
-func initPlan(path string, read func(string) ([]byte, error)) *plan {
-	pl := &plan{table: newTable(), caller: caller.System(), classes: config.AllClasses}
-	pl.loader.Read = func(name string) ([]byte, error) {
-		if oim.IsRemote(name) {
-			return nil, errors.New("an init file is read before the node can reach any pack")
-		}
-		return read(name)
-	}
-	if oim.IsRemote(path) {
-		path = "./" + path
-	}
-	directory, _ := os.Getwd() // without one, relative paths are refused
-	netPlus, _ := pl.table.grammar.Matching("NET+")
-	// A file that cannot be read at all is at fault from its first line.
-	whole := &oim.Source{Name: path}
-	pl.add(&oim.Source{Folder: directory}, &step{
-		action: netPlusFile(path), command: &pl.table.commands[netPlus[0]], at: whole.Start(), text: "NET+ " + path,
-	})
-	return pl
 }
 
 func (n *Node) newPlan(ctx context.Context, id caller.Identity, readLocal func(string) ([]byte, error)) *plan {
@@ -229,32 +166,4 @@ func (d *draft) newWarnings(before *state) []string {
 		_, found := slices.BinarySearch(seen, w)
 		return found
 	})
-}
-
-func (n *Node) reportDenial(pl *plan) {
-	i := slices.IndexFunc(pl.steps, func(s *step) bool { return s.code == codes.PermissionDenied })
-	if i >= 0 && n.denials.Allow() {
-		n.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_ACCESS_REFUSED, Host: pl.caller.Host, Text: pl.steps[i].fault.Err.Error()})
-	}
-}
-
-// withStatus gives an error a gRPC status, and a message that is safe to print.
-func withStatus(err error) error {
-	if err == nil {
-		return nil
-	}
-	code := status.Code(err)
-	if code == codes.Unknown {
-		code = status.FromContextError(err).Code()
-	}
-	if code == codes.Unknown || code == codes.Unavailable { // the latter means "no daemon"
-		code = codes.FailedPrecondition
-	}
-	if faults, ok := errors.AsType[oim.Errors](err); ok {
-		for _, fault := range faults {
-			fault.File, fault.Err = report.Printable(fault.File), errors.New(report.Printable(fault.Err.Error()))
-		}
-		return &refusal{code, faults}
-	}
-	return &refusal{code, err}
 }

@@ -9,6 +9,10 @@
 //	execute.go  its operations and inquiries are run, holding no lock
 //
 // A fault in the first two stages refuses the whole request and changes nothing.
+//
+// The commands are declared in the files commands_*.go, and command.go joins them
+// into one table. The extensions, which stand on the levels, are hostservices.go,
+// tasks.go, x25.go, x25service.go and programs.go.
 package nsm
 
 import (
@@ -16,6 +20,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -72,11 +77,11 @@ type Node struct {
 	ports *port.Level
 	tap   station.Tap
 
-	hostServices  hostServices
-	tasks         tasks
-	x25           x25Services
-	terminalCalls terminalCalls
-	programs      programs
+	hostServices hostServices
+	tasks        tasks
+	x25          packetLevel
+	x25Services  x25Services
+	programs     programs
 	// started lists the extensions that must be closed.
 	started []extension
 }
@@ -116,7 +121,7 @@ type extension interface {
 // New returns a node that is ISOLATED, and serves local ports.
 func New(options Options) (*Node, error) {
 	if options.HostName == "" {
-		options.HostName = DefaultHostName()
+		options.HostName = machineHostName()
 	}
 	if options.Seed == 0 {
 		options.Seed = rand.Uint64()
@@ -127,7 +132,7 @@ func New(options Options) (*Node, error) {
 	}
 	n := &Node{
 		options:  options,
-		commands: newTable(),
+		commands: commandTable(),
 		denials:  rate.NewLimiter(rate.Every(time.Second), 20),
 		gate:     make(chan struct{}, 1),
 		random:   rand.New(rand.NewPCG(options.Seed, 0)),
@@ -138,7 +143,7 @@ func New(options Options) (*Node, error) {
 		n.mirrorLog(options.Logger)
 	}
 	n.ports = port.New(port.Options{Config: configuration, Report: n.Report, Seed: n.random.Uint64()})
-	for _, e := range []extension{&n.hostServices, &n.tasks, &n.x25, &n.terminalCalls, &n.programs} {
+	for _, e := range []extension{&n.hostServices, &n.tasks, &n.x25, &n.x25Services, &n.programs} {
 		if err := e.start(n); err != nil {
 			n.Close()
 			return nil, err
@@ -149,8 +154,8 @@ func New(options Options) (*Node, error) {
 	return n, nil
 }
 
-// DefaultHostName returns the machine's name as a host name.
-func DefaultHostName() string {
+// machineHostName returns the machine's name as a host name.
+func machineHostName() string {
 	machine, _ := os.Hostname() // an empty name is replaced below
 	name, _, _ := strings.Cut(strings.ToUpper(machine), ".")
 	name = name[:min(len(name), wire.MaxNameLength)]
@@ -167,8 +172,8 @@ func (n *Node) Close() {
 		n.cancel()
 		n.unlock()
 		_ = n.Await(context.Background(), api.Phase_PHASE_ISOLATED) // CONFIGURING has nothing to stop
-		for i := len(n.started) - 1; i >= 0; i-- {
-			n.started[i].close()
+		for _, e := range slices.Backward(n.started) {
+			e.close()
 		}
 		n.ports.Close()
 		n.reports.close()
@@ -247,14 +252,6 @@ func (n *Node) Tap() *station.Tap { return &n.tap }
 func (n *Node) Router() *router.Router {
 	if network := n.state.Load().network; network != nil {
 		return network.router
-	}
-	return nil
-}
-
-// StationLevel returns the Station Level Manager, or nil outside the network.
-func (n *Node) StationLevel() *station.Manager {
-	if network := n.state.Load().network; network != nil {
-		return network.stations
 	}
 	return nil
 }

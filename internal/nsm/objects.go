@@ -160,35 +160,15 @@ func named(noun oim.Noun) func(*oim.Parser) string {
 
 func sortedKeys[V any](table map[string]V) []string { return slices.Sorted(maps.Keys(table)) }
 
-// serviceCommands configure host services and X.25.
-func serviceCommands() []command {
-	address := func(p *oim.Parser) string { return p.Word("an X.25 address") }
-	return slices.Concat(
-		object[string, config.Pack]{
-			kind: "PACK", operand: "name", phases: anyPhase, help: "Let host services reach a folder. They reach nothing outside packs.",
-			parseKey: named(aPack), formatKey: oim.QuoteName,
-			table: func(c *config.Node) map[string]config.Pack { return c.Packs },
-		}.commands(),
-		object[config.Agent, config.User]{
-			kind: "USER", operand: "[host/]usercode", phases: anyPhase,
-			help:     "Allow host services to a user of another host, or to whoever gives a usercode and its password.",
-			parseKey: parseAgent, formatKey: formatAgent,
-			table: func(c *config.Node) map[config.Agent]config.User { return c.Users },
-		}.commands(),
-		object[string, config.Terminal]{
-			kind: "TERMINAL", operand: "name", phases: anyPhase, help: "Name a terminal that a program at another host may attach.",
-			parseKey: named(aTerminal), formatKey: oim.QuoteName,
-			table: func(c *config.Node) map[string]config.Terminal { return c.Terminals },
-		}.commands(),
-		object[string, config.X25Route]{
-			kind: "X25ROUTE", operand: "pattern", phases: afterNetPlus, help: "Send the X.25 calls whose called address fits the pattern out of a link.",
-			parseKey: address, formatKey: oim.Quote,
-			table: func(c *config.Node) map[string]config.X25Route { return c.X25Routes },
-		}.commands(),
-		object[string, config.X25Service]{
-			kind: "X25SERVICE", operand: "address", phases: anyPhase, help: "Answer terminals' X.25 calls to an address.",
-			parseKey: address, formatKey: oim.Quote,
-			table: func(c *config.Node) map[string]config.X25Service { return c.X25Services },
-		}.commands(),
-	)
+// put sets an entry, or removes it if the value is zero.
+func put[K, V comparable](kind string, table map[K]V, key K, value V) error {
+	var zero V
+	if delete(table, key); value == zero {
+		return nil
+	}
+	if err := room(kind, len(table)); err != nil {
+		return err
+	}
+	table[key] = value
+	return nil
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
@@ -19,22 +18,6 @@ const (
 	// MaxErrors is the number of faults after which no more are looked for.
 	MaxErrors = 100
 )
-
-// refusal is an error with the gRPC status that a client is given.
-type refusal struct {
-	code codes.Code
-	err  error
-}
-
-func (r *refusal) Error() string { return r.err.Error() }
-func (r *refusal) Unwrap() error { return r.err }
-
-// GRPCStatus returns the refusal as gRPC sends it.
-func (r *refusal) GRPCStatus() *status.Status { return status.New(r.code, r.Error()) }
-
-func denied(format string, args ...any) error {
-	return &refusal{codes.PermissionDenied, fmt.Errorf(format, args...)}
-}
 
 // step is one command of a plan.
 type step struct {

@@ -82,9 +82,9 @@ func (p *programs) listen(open *programPort) (err error) {
 		subfile.Host = port.AnyHost
 	}
 	switch open.security.Type {
-	case "PRIVATE":
+	case config.PrivatePort:
 		file.Security, subfile.YourUsercode = port.Private, open.security.Usercode
-	case "GUARDED":
+	case config.GuardedPort:
 		file.Security = port.Guarded
 		if file.Guard, err = readGuard(open.security.Guard); err != nil {
 			return err

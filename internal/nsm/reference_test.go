@@ -39,10 +39,10 @@ func TestTheReferenceIsCurrent(t *testing.T) {
 func reference(t *testing.T) string {
 	var out, attributes strings.Builder
 	out.WriteString(referenceHead)
-	all, _ := newTable().help("")
+	all, _ := commandTable().help("")
 	class, described := "", map[string]bool{}
 	for _, summary := range all.Commands {
-		one, err := newTable().help(summary.Name)
+		one, err := commandTable().help(summary.Name)
 		if err != nil || len(one.Commands) != 1 || one.Commands[0].Name != summary.Name {
 			t.Fatalf("HELP %s: %v, %v", summary.Name, one, err)
 		}

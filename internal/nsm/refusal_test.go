@@ -20,7 +20,7 @@ func example(t *testing.T, c *command) string {
 		candidates = append(candidates, "X "+a.Name+`=""`, "WITH #9 "+a.Name+`=""`)
 	}
 	for _, operands := range candidates {
-		pl := &plan{table: newTable(), classes: config.AllClasses}
+		pl := &plan{table: commandTable(), classes: config.AllClasses}
 		pl.loader.Read = func(string) ([]byte, error) { return nil, nil }
 		text := c.Name + " " + operands
 		if pl.read(&oim.Source{Text: text}); pl.faults == 0 && pl.steps[0].command == c && pl.steps[0].needs() == c.class|pl.steps[0].alsoNeeds {
@@ -45,8 +45,8 @@ func TestTheClassesAreThoseOfTheInterface(t *testing.T) {
 		for pattern := range strings.SplitSeq(names, ",") {
 			for _, verb := range []string{"ADD", "MODIFY", "DELETE"} {
 				name := strings.Replace(pattern, "*", verb, 1)
-				found, err := newTable().grammar.Matching(name)
-				if err != nil || len(found) != 1 || newTable().commands[found[0]].class != class {
+				found, err := commandTable().grammar.Matching(name)
+				if err != nil || len(found) != 1 || commandTable().commands[found[0]].class != class {
 					t.Errorf("%s is not a command of the class %s: %v", name, classNames(class), err)
 				}
 			}
@@ -193,6 +193,6 @@ func FuzzPlan(f *testing.F) {
 		if err == nil && d.config.Validate() != nil {
 			t.Error("an invalid configuration was accepted")
 		}
-		newTable().grammar.Complete(text, func(i int, p *oim.Parser) { newTable().commands[i].parse(p) })
+		commandTable().grammar.Complete(text, func(i int, p *oim.Parser) { commandTable().commands[i].parse(p) })
 	})
 }

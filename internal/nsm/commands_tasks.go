@@ -75,7 +75,7 @@ func parseTaskHost(p *oim.Parser) string {
 	if p.Keyword("AT") == "" {
 		return ""
 	}
-	return p.Name("a host")
+	return p.Name(aHost)
 }
 
 func parseTask(p *oim.Parser) (control *hostpb.Control, host string) {
@@ -84,10 +84,8 @@ func parseTask(p *oim.Parser) (control *hostpb.Control, host string) {
 
 func parseTaskSettings(p *oim.Parser, attributes []oim.Attribute) *hostpb.TaskAttributes {
 	var values taskSettings
-	settings, set := p.Settings(attributes), new(hostpb.TaskAttributes)
-	if err := oim.Apply(&values, settings); err != nil || len(settings) == 0 {
-		p.Expected("an attribute")
-	}
+	settings, set := parseSomeSettings(p, attributes), new(hostpb.TaskAttributes)
+	_ = oim.Apply(&values, settings) // only a Settle method can fail, and it has none
 	for _, setting := range settings {
 		switch setting.Name {
 		case "PRIORITY":

@@ -22,7 +22,7 @@ func programCommands() []command {
 			Help: "Say who may open the ports of PROGRAM; by default PUBLIC. Only root and the daemon's account may name a guard file."},
 		class: config.AttributeEntry, phases: anyPhase, parse: parseProgramSecurity,
 		write: func(c *config.Node) []string {
-			if c.ProgramSecurity.Type == "PUBLIC" {
+			if c.ProgramSecurity.Type == config.PublicPort {
 				return nil
 			}
 			return []string{"PROGRAMAGENTSECURITY = " + formatProgramSecurity(c)}
@@ -43,9 +43,9 @@ func programCommands() []command {
 
 func formatProgramSecurity(c *config.Node) string {
 	switch s := c.ProgramSecurity; s.Type {
-	case "PRIVATE":
+	case config.PrivatePort:
 		return "PRIVATE " + oim.QuoteName(s.Usercode)
-	case "GUARDED":
+	case config.GuardedPort:
 		return "GUARDED " + oim.Quote(s.Guard)
 	}
 	return "PUBLIC"
@@ -55,11 +55,11 @@ func parseProgramSecurity(p *oim.Parser) action {
 	if !p.Punctuation('=') && !p.More() {
 		return showingOne("PROGRAMAGENTSECURITY", formatProgramSecurity)
 	}
-	security := config.ProgramSecurity{Type: p.OneOf("PUBLIC", "PRIVATE", "GUARDED")}
+	security := config.ProgramSecurity{Type: config.PortSecurity(p.OneOf(keywords(config.PublicPort.Choices())...))}
 	switch security.Type {
-	case "PRIVATE":
+	case config.PrivatePort:
 		security.Usercode = p.Name("a usercode")
-	case "GUARDED":
+	case config.GuardedPort:
 		security.Guard = p.Path("a guard file")
 	}
 	return action{change: func(d *draft) error {

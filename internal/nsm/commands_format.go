@@ -25,7 +25,7 @@ func formatCommand() command {
 func parseFormat(p *oim.Parser) action {
 	a := showingOne("FORMAT", func(*config.Node) string { return strconv.Itoa(FileFormat) })
 	if a.declaration = p.Punctuation('=') || p.More(); a.declaration {
-		if format := p.Number("a format number", 1, math.MaxUint16); format > FileFormat && format <= math.MaxUint16 {
+		if format := p.Number("a format number", 1, math.MaxUint16); format > FileFormat {
 			p.Failf("FORMAT %d is newer than this bnad, which reads up to FORMAT %d; upgrade bnad", format, FileFormat)
 		}
 	}

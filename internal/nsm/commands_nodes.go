@@ -162,19 +162,6 @@ func parseNeighbor(attributes []oim.Attribute, modify bool) func(*oim.Parser) ac
 	}
 }
 
-// put sets an entry, or removes it if the value is zero.
-func put[K, V comparable](kind string, table map[K]V, key K, value V) error {
-	var zero V
-	if delete(table, key); value == zero {
-		return nil
-	}
-	if err := room(kind, len(table)); err != nil {
-		return err
-	}
-	table[key] = value
-	return nil
-}
-
 func passwordCommand() command {
 	attributes := oim.AttributesOf(config.Password{})
 	return command{

@@ -1,0 +1,58 @@
+package nsm
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/oim"
+	"github.com/openbna/bna/internal/report"
+)
+
+// refusal is an error with the gRPC status that a client is given.
+type refusal struct {
+	code codes.Code
+	err  error
+}
+
+func (r *refusal) Error() string { return r.err.Error() }
+func (r *refusal) Unwrap() error { return r.err }
+
+// GRPCStatus returns the refusal as gRPC sends it.
+func (r *refusal) GRPCStatus() *status.Status { return status.New(r.code, r.Error()) }
+
+func denied(format string, args ...any) error {
+	return &refusal{codes.PermissionDenied, fmt.Errorf(format, args...)}
+}
+
+func (n *Node) reportDenial(pl *plan) {
+	i := slices.IndexFunc(pl.steps, func(s *step) bool { return s.code == codes.PermissionDenied })
+	if i >= 0 && n.denials.Allow() {
+		n.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_ACCESS_REFUSED, Host: pl.caller.Host, Text: pl.steps[i].fault.Err.Error()})
+	}
+}
+
+// withStatus gives an error a gRPC status, and a message that is safe to print.
+func withStatus(err error) error {
+	if err == nil {
+		return nil
+	}
+	code := status.Code(err)
+	if code == codes.Unknown {
+		code = status.FromContextError(err).Code()
+	}
+	if code == codes.Unknown || code == codes.Unavailable { // the latter means "no daemon"
+		code = codes.FailedPrecondition
+	}
+	if faults, ok := errors.AsType[oim.Errors](err); ok {
+		for _, fault := range faults {
+			fault.File, fault.Err = report.Printable(fault.File), errors.New(report.Printable(fault.Err.Error()))
+		}
+		return &refusal{code, faults}
+	}
+	return &refusal{code, err}
+}
