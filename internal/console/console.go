@@ -3,10 +3,9 @@
 package console
 
 import (
-	"bufio"
-	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"os/signal"
@@ -16,6 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/openbna/bna/internal/oim"
+	"github.com/openbna/bna/internal/textfile"
 )
 
 // maxLine bounds a line that is read from a pipe or a file, and the lines of one command.
@@ -67,12 +67,12 @@ var ErrQuit = errors.New("quit")
 // Run executes lines until QUIT, the end of input or the end of ctx. A line's
 // error goes to failed, and the console stops with what that returns, unless nil.
 func (c *Console) Run(ctx context.Context, shell Shell, failed func(line int, err error) error) error {
-	script, count := c.scriptReader(), 0
+	script, count := textfile.NewLines(c.in, maxLine), 0
 	read := func(prompt string) (line string, err error) {
 		if count++; c.editor != nil {
 			line, err = c.editor.readLine(ctx, shell, prompt)
-		} else {
-			line, err = script(ctx)
+		} else if line, err = readUntilDone(ctx, script.Next); err != nil && ctx.Err() == nil {
+			err = fmt.Errorf("line %d: %w", count, err)
 		}
 		return strings.TrimSpace(strings.TrimPrefix(line, "\ufeff")), err
 	}
@@ -127,19 +127,6 @@ func (c *Console) execute(ctx context.Context, shell Shell, line string) error {
 		defer stop()
 	}
 	return shell.Execute(ctx, line)
-}
-
-func (c *Console) scriptReader() func(context.Context) (string, error) {
-	lines := bufio.NewScanner(c.in)
-	lines.Buffer(nil, maxLine)
-	return func(ctx context.Context) (string, error) {
-		return readUntilDone(ctx, func() (string, error) {
-			if lines.Scan() {
-				return lines.Text(), nil
-			}
-			return "", cmp.Or(lines.Err(), io.EOF)
-		})
-	}
 }
 
 // readUntilDone abandons a read, which cannot be interrupted, when ctx ends.

@@ -8,8 +8,11 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/creack/pty"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
 )
 
 // recorder is a Shell that passes on the lines it gets.
@@ -37,6 +40,7 @@ func TestComplete(t *testing.T) {
 		{"n", "NE", 0},
 		{"NE", "NE", 3},
 		{"(sp", "(SPEED=", 0},
+		{"WT;st", "WT;STATION ", 0},
 		{"x", "x", 0},
 	} {
 		if got, choices := complete(c.head, words); got != c.want || len(choices) != c.choices {
@@ -50,6 +54,30 @@ func TestScriptStopsAtTheFirstError(t *testing.T) {
 	err := New(strings.NewReader("\ufeffNET\r\n% note\n\nBAD\nWT\n"), io.Discard).Run(t.Context(), shell,
 		func(line int, err error) error { return fmt.Errorf("line %d: %w", line, err) })
 	if err == nil || err.Error() != "line 4: refused" || len(shell.lines) != 2 || <-shell.lines != "NET" {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAScriptIsTheSameHoweverItWasSaved(t *testing.T) {
+	for _, form := range []encoding.Encoding{unicode.UTF8, unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)} {
+		for _, end := range []string{"\n", "\r\n", "\r"} {
+			saved, err := form.NewEncoder().String(strings.ReplaceAll("% note\nSEND B café\n\nBAD\n\x1a", "\n", end))
+			if err != nil {
+				t.Fatal(err)
+			}
+			shell, failedAt := recorder{make(chan string, 9)}, 0
+			err = New(iotest.OneByteReader(strings.NewReader(saved)), io.Discard).Run(t.Context(), shell,
+				func(line int, _ error) error { failedAt = line; return nil })
+			if err != nil || len(shell.lines) != 2 || <-shell.lines != "SEND B café" || failedAt != 4 {
+				t.Errorf("%v with %q: %v, and a failure at line %d", form, end, err, failedAt)
+			}
+		}
+	}
+}
+
+func TestALongLineIsNamed(t *testing.T) {
+	err := New(strings.NewReader("\n"+strings.Repeat("x", maxLine+1)), io.Discard).Run(t.Context(), recorder{}, nil)
+	if err == nil || err.Error() != "line 2: the line is too long: the limit is 1048576 bytes" {
 		t.Errorf("got %v", err)
 	}
 }

@@ -85,7 +85,7 @@ func (e *editor) readLine(ctx context.Context, shell Shell, prompt string) (stri
 // complete extends the last word of head as far as the candidates agree. If that
 // adds nothing, it returns them as choices to show.
 func complete(head string, candidates []string) (completed string, choices []string) {
-	start := strings.LastIndexAny(head, " (,=") + 1
+	start := strings.LastIndexAny(head, " ;(,=") + 1
 	word := head[start:]
 	candidates = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(candidates))), func(c string) bool {
 		return !strings.HasPrefix(strings.ToUpper(c), strings.ToUpper(word))

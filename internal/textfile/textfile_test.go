@@ -1,9 +1,12 @@
 package textfile
 
 import (
+	"bytes"
 	"errors"
+	"io"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -49,6 +52,16 @@ func TestReadStopsAtTheLimit(t *testing.T) {
 	}
 }
 
+func TestALineIsGivenAsSoonAsItEnds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) { // the bubble fails if Next waits for more
+		in, out := io.Pipe()
+		go func() { _, _ = out.Write([]byte("B\r")) }()
+		if line, err := NewLines(in, 100).Next(); line != "B" || err != nil {
+			t.Errorf("got %q, %v", line, err)
+		}
+	})
+}
+
 func TestPlainRune(t *testing.T) {
 	if got := strings.Map(PlainRune, "A\u00a0=\t“b’s”\u200b\n"); got != "A = \"b's\"\n" {
 		t.Errorf("got %q", got)
@@ -61,6 +74,12 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if text, err := Decode(data); err == nil && strings.ContainsAny(text, "\r\x00") {
 			t.Errorf("got %q", text)
+		}
+		lines := NewLines(bytes.NewReader(data), 1000)
+		for line, err := lines.Next(); err == nil; line, err = lines.Next() {
+			if strings.ContainsAny(line, "\r\n") {
+				t.Errorf("got the line %q", line)
+			}
 		}
 	})
 }
