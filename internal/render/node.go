@@ -37,7 +37,7 @@ func attributes(list *api.AttributeList) string {
 	}
 	var out strings.Builder
 	for _, a := range list.GetAttributes() {
-		out.WriteString(line("%-*s = %s", min(width, 80), a.GetName(), cmp.Or(a.GetValue(), "(not set)")))
+		out.WriteString(line("%-*s = %s", min(width, maxPadding), a.GetName(), cmp.Or(a.GetValue(), "(not set)")))
 	}
 	return cmp.Or(out.String(), "None.\n")
 }

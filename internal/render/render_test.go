@@ -101,3 +101,14 @@ func TestNoResponseCanDriveATerminal(t *testing.T) {
 		t.Errorf("JSON gave back %q, %v", back.Text, err)
 	}
 }
+
+func TestOneLongCellWidensNoOtherRow(t *testing.T) {
+	list := &api.HostList{Hosts: []*api.Host{{Name: strings.Repeat("x", 100_000)}}}
+	for range 100 {
+		list.Hosts = append(list.Hosts, &api.Host{})
+	}
+	text := render.Text(&api.ExecuteResponse{Result: &api.ExecuteResponse_Hosts{Hosts: list}})
+	if !strings.Contains(text, list.Hosts[0].Name) || len(text) > 200_000 {
+		t.Errorf("the table has %d bytes", len(text))
+	}
+}

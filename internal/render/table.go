@@ -20,6 +20,10 @@ type table struct {
 // absent stands in a cell that has no value.
 const absent = "-"
 
+// maxPadding keeps one long cell, which another host may have sent, from widening
+// every row.
+const maxPadding = 120
+
 func newTable(headings ...string) *table { return &table{rows: [][]string{headings}} }
 
 // add appends a row, with a cell for each heading.
@@ -42,7 +46,7 @@ func (t *table) text(empty string) string {
 	widths, wordy := make([]int, len(t.rows[0])), make([]bool, len(t.rows[0]))
 	for r, row := range t.rows {
 		for i, cell := range row {
-			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+			widths[i] = max(widths[i], min(utf8.RuneCountInString(cell), maxPadding))
 			wordy[i] = wordy[i] || r > 0 && cell != absent && (cell == "" || strings.Trim(cell, "0123456789") != "")
 		}
 	}
