@@ -2,6 +2,7 @@ package oim_test
 
 import (
 	"errors"
+	"flag"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +13,13 @@ import (
 
 	"github.com/openbna/bna/internal/oim"
 )
+
+// The seed is fixed unless -rapid.seed gives another.
+func init() {
+	if err := flag.Set("rapid.seed", "1"); err != nil {
+		panic(err)
+	}
+}
 
 type color string
 
