@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -11,7 +12,7 @@ import (
 
 // Attributes are the node's settings. Each is a command of its own.
 type Attributes struct {
-	HostName       string           `oim:"HOSTNAME,HN" fixed:"true" help:"This host's name, of up to 17 characters."`
+	HostName       string           `oim:"HOSTNAME,HN" fixed:"true" help:"What this host is called, in up to 17 characters; by default as the machine is."`
 	Address        wire.NodeAddress `oim:"LOCALIDENTITY" fixed:"true" help:"This node's address, unique in the network."`
 	NetworkVersion string           `oim:"NETWORKVERSION" fixed:"true" case:"quoted" help:"A label that every neighbor must share."`
 	SegmentSize    int              `oim:"NETWORKMAXSEGMENTSIZE,NMSS" fixed:"true" range:"60..65535" help:"The longest router frame, equal at every node."`
@@ -22,7 +23,7 @@ type Attributes struct {
 
 	MaxHopCount            uint8         `oim:"MAXHOPCOUNT,MAXHC" fixed:"true" range:"2..255" help:"A path with this many hops is unusable."`
 	MaxResistance          uint16        `oim:"MAXRESISTANCEFACTOR,MAXRF" fixed:"true" range:"2..65535" help:"A path with this much resistance is unusable."`
-	TransitCountLimit      uint8         `oim:"TRANSITCOUNTLIMIT" range:"0..255" help:"Links after which a frame is taken to be looping; 0 is twice MAXHOPCOUNT."`
+	TransitCountLimit      uint8         `oim:"TRANSITCOUNTLIMIT" range:"0..255" help:"Links after which a frame is taken to be looping; 0, the default, is twice MAXHOPCOUNT."`
 	NodeResistance         uint16        `oim:"NODERESISTANCEFACTOR,NODERF" range:"0..65534" help:"What this node adds to a path that passes through it."`
 	NodeUpTimeout          time.Duration `oim:"NODEUPTIMEOUT" range:"0s..10m" help:"The quiet that a starting router waits for before it advertises."`
 	NeighborRestartTimeout time.Duration `oim:"NEIGHBORRESTARTTIMEOUT" range:"0s..10m" help:"How long routes through a restarting neighbor are kept."`
@@ -32,7 +33,7 @@ type Attributes struct {
 	PortRetryLimit         int           `oim:"PORTRETRYLIMIT" range:"1..255" help:"Full timeouts after which a subport is disconnected."`
 	PortResumeReady        int           `oim:"PORTRESUMEREADY" range:"1..100" help:"The percentage of MAXCENSUS below which a full subport is ready again."`
 	PortCompressionAllowed bool          `oim:"PORTCOMPRESSIONALLOWED" help:"Whether dialogs with other hosts may compress."`
-	PortLogInterval        time.Duration `oim:"PORTLOGINTERVAL" range:"0s..168h" help:"How often open subports are accounted for; 0 is only at close."`
+	PortLogInterval        time.Duration `oim:"PORTLOGINTERVAL" range:"0s..168h" help:"How often open subports are accounted for; 0, the default, is only at close."`
 	HostInactiveDisconnect bool          `oim:"HOSTINACTIVEDISCONNECT" help:"Whether an unused dialog with another host's port level is ended."`
 	HostInactiveTimeout    time.Duration `oim:"HOSTINACTIVETIMEOUT" range:"1s..168h" help:"How long such a dialog may be unused."`
 	HostUnreachableTimeout time.Duration `oim:"HOSTUNREACHABLETIMEOUT" range:"0s..168h" help:"How long subports stay BLOCKED before they are deactivated."`
@@ -111,6 +112,14 @@ func (n *Node) validateAttributes() error {
 	}
 	if n.NodeResistance >= n.MaxResistance {
 		return fmt.Errorf("NODERESISTANCEFACTOR %d must be less than MAXRESISTANCEFACTOR %d", n.NodeResistance, n.MaxResistance)
+	}
+	for _, neighbor := range slices.Sorted(maps.Keys(n.Resistances)) {
+		if neighbor == n.Address {
+			return fmt.Errorf("#%d is this node, but ADD NEIGHBOR makes it a neighbor", neighbor)
+		}
+		if resistance := n.Resistances[neighbor]; resistance >= n.MaxResistance {
+			return fmt.Errorf("the RESISTANCE %d of neighbor #%d must be less than MAXRESISTANCEFACTOR %d", resistance, neighbor, n.MaxResistance)
+		}
 	}
 	// A list of hosts that a whole network shares includes this one.
 	if address, listed := n.HostAddress(n.HostName); listed && n.Address != 0 && address != n.Address {

@@ -27,6 +27,14 @@ func (a Agent) String() string {
 	return a.Host + "/" + a.Usercode
 }
 
+// Local drops this host's own name from an agent.
+func (n *Node) Local(agent Agent) Agent {
+	if agent.Host == wire.FoldName(n.HostName) {
+		agent.Host = ""
+	}
+	return agent
+}
+
 // Classes is a set of command classes.
 type Classes uint8
 

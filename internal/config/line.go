@@ -22,11 +22,11 @@ const (
 
 // Line describes the medium under a station.
 type Line struct {
-	Dial    string  `oim:"DIAL" case:"keep" help:"The tcp://, tls://, udp:// or unix:// address to call."`
-	Listen  string  `oim:"LISTEN" case:"keep" help:"The tcp://, tls://, udp:// or unix:// address to answer on."`
+	Dial    string  `oim:"DIAL" is:"a line address" case:"keep" help:"The tcp://, tls://, udp:// or unix:// address to call."`
+	Listen  string  `oim:"LISTEN" is:"a line address" case:"keep" help:"The tcp://, tls://, udp:// or unix:// address to answer on."`
 	Device  string  `oim:"DEVICE" path:"true" help:"The serial port."`
-	Speed   uint64  `oim:"SPEED" range:"50..1000000000000" help:"Bits per second. It sets the resistance and the timers, and does not throttle."`
-	Framing Framing `oim:"FRAMING" help:"How frames are marked off in a byte stream."`
+	Speed   uint64  `oim:"SPEED" range:"50..1000000000000" help:"Bits per second; by default 1000000000, or 9600 on a serial port. It sets the resistance and the timers, and does not throttle."`
+	Framing Framing `oim:"FRAMING" help:"How frames are marked off in a byte stream; by default LENGTH, or ASYNC on a serial port."`
 
 	Certificate string `oim:"CERTIFICATE" path:"true" help:"This node's certificate file, for a tls:// line."`
 	Key         string `oim:"KEY" path:"true" help:"The certificate's private key file."`

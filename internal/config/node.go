@@ -10,6 +10,7 @@
 //
 //	oim:"NAME,ALIAS"  the keyword and its other spellings
 //	range:"1..60"     the bounds of a number or a duration
+//	is:"an address"   what a text value is called, if not a name, text or a path
 //	case:"keep"       the value keeps its letter case, as paths and URLs must
 //	case:"quoted"     the value keeps its case only in quotes
 //	secret:"true"     the value is never shown, and keeps its case

@@ -46,7 +46,7 @@ type Pack struct {
 	Path     string       `oim:"PATH" path:"true" help:"The folder."`
 	Access   PackAccess   `oim:"ACCESS" help:"What may be done with its files; READ by default."`
 	Security PackSecurity `oim:"SECURITYTYPE,SECURITY" help:"Who may: every admitted user, which is the default; the OWNER; or those that the SECURITYGUARD allows."`
-	Owner    string       `oim:"OWNER" help:"The host/usercode that may use a PRIVATE pack."`
+	Owner    string       `oim:"OWNER" is:"a usercode, or host/usercode" help:"The host/usercode that may use a PRIVATE pack."`
 	Guard    string       `oim:"SECURITYGUARD,GUARD" path:"true" help:"The guard file of a GUARDED pack, read at each use."`
 }
 

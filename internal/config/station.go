@@ -59,16 +59,16 @@ type Station struct {
 	Line
 	X25Station
 
-	Efficiency  int  `oim:"EFFICIENCY,EFF" range:"1..100" help:"The percentage of SPEED that carries frames: 95, or 45 when two-way alternate."`
+	Efficiency  int  `oim:"EFFICIENCY,EFF" range:"1..100" help:"The percentage of SPEED that carries frames; by default 95, or 45 with DUPLEX=HALF."`
 	SegmentSize int  `oim:"LMSS" range:"60..65535" help:"The longest frame to this neighbor; at least, and by default, NMSS."`
 	AutoInit    bool `oim:"AUTOINIT" help:"Open the station, or await calls on it, without a command."`
 	Monitor     bool `oim:"MONITOR" help:"Log the station's counts at each monitor interval and at close."`
 
-	Modulo        int           `oim:"MODULO" range:"8..128" help:"Link sequence numbering, 8 or 128."`
+	Modulo        int           `oim:"MODULO" range:"8..128" help:"Link sequence numbering, 8 or 128; by default 128, or 8 on a serial port or an X25LINK."`
 	Duplex        Duplex        `oim:"DUPLEX" help:"HALF makes the two ends take turns, as switched stations do by default."`
-	RetryLimit    int           `oim:"RETRYLIMIT" range:"1..255" help:"Unanswered polls after which the link is taken to be down."`
+	RetryLimit    int           `oim:"RETRYLIMIT" range:"1..255" help:"Unanswered polls after which the link is taken to be down; 8 by default."`
 	ResponseTimer time.Duration `oim:"RESPONSETIMER" range:"10ms..1h" help:"The wait for an acknowledgment; by default it follows SPEED and the round trip."`
-	IdleTimer     time.Duration `oim:"IDLETIMER" range:"10ms..1h" help:"The silence after which the link is polled."`
+	IdleTimer     time.Duration `oim:"IDLETIMER" range:"10ms..1h" help:"The silence after which the link is polled; by default 750ms, or longer on a very slow line."`
 }
 
 // NewStation returns a station with default attributes.

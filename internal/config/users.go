@@ -35,7 +35,7 @@ func (Service) Choices() []Service {
 type User struct {
 	Allow        []Service `oim:"ALLOW" help:"The services that the user may use."`
 	Account      string    `oim:"ACCOUNT" case:"keep" help:"The Unix account that runs the user's tasks and jobs, and owns the user's new files."`
-	Password     string    `oim:"PASSWORD" secret:"true" help:"The password that admits this usercode from any host. Only its hash is kept."`
+	Password     string    `oim:"PASSWORD" secret:"true" help:"The password that admits this usercode from any host. Only its hash is kept, and an empty one removes it."`
 	PasswordHash string    `oim:"PASSWORDHASH" secret:"true" help:"The same as a hash, which 'bnactl hash-password' makes."`
 }
 

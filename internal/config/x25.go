@@ -14,7 +14,7 @@ import (
 
 // X25Station holds the attributes of the four X.25 station types.
 type X25Station struct {
-	Address string  `oim:"ADDRESS" help:"This node's X.121 address on an X25LINK or XOT station; on an X25SVC, its subaddress."`
+	Address string  `oim:"ADDRESS" is:"an X.121 address" help:"This node's X.121 address on an X25LINK or XOT station; on an X25SVC, its subaddress."`
 	Role    X25Role `oim:"ROLE" help:"Which side of an X25LINK this node is; DTE by default."`
 	Link    string  `oim:"LINK" help:"The X25LINK or XOT station that carries this circuit."`
 	Channel int     `oim:"CHANNEL,LCN" range:"1..4095" help:"The logical channel of a permanent circuit."`
@@ -28,14 +28,14 @@ type X25Station struct {
 	LowChannel   int  `oim:"LOWCHANNEL" range:"1..4095" help:"The lowest logical channel for virtual calls; 1 by default."`
 	HighChannel  int  `oim:"HIGHCHANNEL" range:"1..4095" help:"The highest logical channel for virtual calls; 4095 by default."`
 
-	Subscriber     string   `oim:"SUBSCRIBER" help:"The X.121 address at the other end: calls to it go there, and its calls must come from it."`
+	Subscriber     string   `oim:"SUBSCRIBER" is:"an X.121 address" help:"The X.121 address at the other end: calls to it go there, and its calls must come from it."`
 	Groups         []int    `oim:"GROUPS" range:"0..9999" help:"The subscriber's closed user groups, the preferred one first."`
-	Bilateral      []string `oim:"BILATERAL" help:"The subscriber's bilateral closed user groups, each as \"index:address\"."`
+	Bilateral      []string `oim:"BILATERAL" is:"an index and an address" help:"The subscriber's bilateral closed user groups, each as \"index:address\"."`
 	OutgoingAccess bool     `oim:"OUTGOINGACCESS" help:"The subscriber may call outside its groups."`
 	IncomingAccess bool     `oim:"INCOMINGACCESS" help:"The subscriber may be called from outside its groups."`
 	Trunk          bool     `oim:"TRUNK" help:"The other end is a switch, trusted to check closed user groups."`
 
-	Peers           []string `oim:"PEERS" help:"The IP addresses and prefixes that may call an XOT station; only loopback until given."`
+	Peers           []string `oim:"PEERS" is:"an IP address or a prefix" help:"The IP addresses and prefixes that may call an XOT station; only loopback until given."`
 	Interface       string   `oim:"INTERFACE" case:"keep" help:"This end's interface name for permanent circuits over XOT; Serial0 by default."`
 	RemoteInterface string   `oim:"REMOTEINTERFACE" case:"keep" help:"The XOT peer's interface name for permanent circuits; Serial0 by default."`
 	RemoteChannel   int      `oim:"REMOTECHANNEL" range:"1..4095" help:"The XOT peer's channel for this permanent circuit; CHANNEL by default."`

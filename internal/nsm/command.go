@@ -38,7 +38,10 @@ type action struct {
 
 	// inquiry marks a form that only asks, as an attribute's name alone does. It
 	// needs the Inquiry class in place of the command's, and is allowed in any phase.
-	inquiry   bool
+	inquiry bool
+	// acts marks a command that has effects although the Inquiry class admits it. It
+	// is run even when there is no room for its response.
+	acts      bool
 	alsoNeeds config.Classes
 	// declaration marks a command that says how to read those after it. In a file it
 	// has no response, and if it is faulty they are not read.

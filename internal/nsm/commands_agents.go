@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/caller"
@@ -13,9 +12,6 @@ import (
 	"github.com/openbna/bna/internal/oim"
 	"github.com/openbna/bna/internal/wire"
 )
-
-// maxUsercodeLength admits any Unix account's name and any certificate's.
-const maxUsercodeLength = 64
 
 func parseAgent(p *oim.Parser) config.Agent {
 	agent := config.Agent{Usercode: p.Word(aUser)}
@@ -25,8 +21,8 @@ func parseAgent(p *oim.Parser) config.Agent {
 			p.Failf("the host's name %v", err)
 		}
 	}
-	if agent.Usercode == "" || len(agent.Usercode) > maxUsercodeLength || strings.ContainsFunc(agent.Usercode, unicode.IsSpace) {
-		p.Failf("a usercode has 1 to %d characters, and no blank", maxUsercodeLength)
+	if err := wire.CheckName(agent.Usercode); err != nil {
+		p.Failf("the usercode %v; a Unix account whose name does not fit goes by its number, as UID:1000", err)
 	}
 	return agent
 }
@@ -36,14 +32,6 @@ func formatAgent(agent config.Agent) string {
 		return agent.String()
 	}
 	return oim.QuoteName(agent.String())
-}
-
-// local drops this host's own name from an agent.
-func (d *draft) local(agent config.Agent) config.Agent {
-	if agent.Host == wire.FoldName(d.config.HostName) {
-		agent.Host = ""
-	}
-	return agent
 }
 
 func sortedAgents[V any](table map[config.Agent]V) []config.Agent {
@@ -91,7 +79,7 @@ func parseAuthorize(p *oim.Parser) action {
 	agent := parseAgent(p)
 	if !p.More() {
 		p.Keyword(new(config.Classes).Keywords()...) // for completion
-		return showingOne(agent.String(), func(c *config.Node) string { return classNames(classesOf(c, agent)) })
+		return showingOne(agent.String(), func(c *config.Node) string { return classNames(classesOf(c, c.Local(agent))) })
 	}
 	operator := '+'
 	for _, sign := range "+-=" {
@@ -106,7 +94,7 @@ func parseAuthorize(p *oim.Parser) action {
 		p.WordSet(&classes)
 	}
 	return action{change: func(d *draft) error {
-		agent := d.local(agent)
+		agent := d.config.Local(agent)
 		before := classesOf(d.config, agent)
 		delete(d.config.Authorizations, agent)
 		after := classes
@@ -142,7 +130,7 @@ func parseTerm(p *oim.Parser) action {
 	agent := parseAgent(p)
 	off := p.Keyword("ON", "OFF") == "OFF"
 	return action{change: func(d *draft) error {
-		agent := d.local(agent)
+		agent := d.config.Local(agent)
 		if off {
 			delete(d.config.ODTAgents, agent)
 			d.message = fmt.Sprintf("%s is not an alternate ODT.", agent)

@@ -15,7 +15,7 @@ func atCommand() command {
 	return command{
 		Syntax: oim.Syntax{
 			Name: "AT", Operands: "host [(USERCODE=name, PASSWORD=text)] command", Private: true,
-			Help: "Runs a command at another host, with the classes that you, or the usercode given, have there. It needs the class PORTS here.",
+			Help: "Run a command at another host, with the classes that you, or the usercode given, have there. Here it needs the class PORTS too.",
 		},
 		// The class is checked when the dialog is opened, after chaining has been refused as such.
 		class: config.Inquiry, phases: anyPhase, parse: parseAt,
@@ -37,7 +37,7 @@ func parseAt(p *oim.Parser) action {
 		p.Expected("USERCODE")
 	}
 	text := p.Rest("a command")
-	return action{run: func(ctx context.Context, n *Node, id caller.Identity) (*api.ExecuteResponse, error) {
+	return action{acts: true, run: func(ctx context.Context, n *Node, id caller.Identity) (*api.ExecuteResponse, error) {
 		return odt.Execute(ctx, n.HostServices(), host, id, logOn, text)
 	}}
 }

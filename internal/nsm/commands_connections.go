@@ -64,7 +64,7 @@ func connectionCommands() []command {
 	return []command{{
 		Syntax: oim.Syntax{Name: "ADD CONNECTION", Attributes: attributes,
 			Operands: "PERMANENT|INCOMING|OUTGOING WITH neighbor BY station|ensemble [(attributes)]",
-			Help:     "Say how a neighbor is reached or admitted. A station that has a connection admits only the neighbors that its connections name."},
+			Help:     "Say how a neighbor is reached or admitted. A station that has a PERMANENT or INCOMING connection admits only the neighbors that those name."},
 		class: config.Configuration, phases: afterNetPlus,
 		parse: func(p *oim.Parser) action {
 			name, settings := parseConnectionName(p, true), p.Settings(attributes)

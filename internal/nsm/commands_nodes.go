@@ -153,9 +153,6 @@ func parseNeighbor(attributes []oim.Attribute, modify bool) func(*oim.Parser) ac
 			if _, exists := d.config.Resistances[node]; exists && !modify {
 				return fmt.Errorf("NEIGHBOR %s already has a resistance; MODIFY NEIGHBOR changes it", name)
 			}
-			if given.Resistance >= d.config.MaxResistance {
-				return fmt.Errorf("RESISTANCE must be less than MAXRESISTANCEFACTOR, which is %d", d.config.MaxResistance)
-			}
 			d.message = fmt.Sprintf("NEIGHBOR %s has %s.", name, settings)
 			return put("NEIGHBOR", d.config.Resistances, node, given.Resistance)
 		}}

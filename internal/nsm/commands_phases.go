@@ -39,7 +39,8 @@ func phaseCommands() []command {
 		}),
 	}, {
 		Syntax: oim.Syntax{Name: "LOAD", Operands: "file", Help: "Enter the commands of a local file, or of HOST:PACK/title. " +
-			"Each needs its own class, and if one is refused none takes effect."},
+			"Each needs its own class, and if one is refused none takes effect. " +
+			"Operations and inquiries run after all the changes of configuration; one that fails stops the rest, and undoes nothing."},
 		class: config.Operation, phases: anyPhase,
 		parse: func(p *oim.Parser) action { return action{load: parseTitle(p)} },
 	}}

@@ -1,6 +1,7 @@
 package nsm
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/openbna/bna/internal/config"
@@ -21,6 +22,7 @@ func serviceCommands() []command {
 			help:     "Allow host services to a user of another host, or to whoever gives a usercode and its password.",
 			parseKey: parseAgent, formatKey: formatAgent,
 			table: func(c *config.Node) map[config.Agent]config.User { return c.Users },
+			apply: applyToUser,
 		}.commands(),
 		object[string, config.Terminal]{
 			kind: "TERMINAL", operand: "name", phases: anyPhase, help: "Name a terminal that a program at another host may attach.",
@@ -38,4 +40,15 @@ func serviceCommands() []command {
 			table: func(c *config.Node) map[string]config.X25Service { return c.X25Services },
 		}.commands(),
 	)
+}
+
+// applyToUser lets PASSWORD="" remove a password, of which only the hash was kept.
+func applyToUser(_ *draft, user *config.User, settings oim.Settings) error {
+	if _, given := settings.Get("PASSWORD"); given {
+		if _, both := settings.Get("PASSWORDHASH"); both {
+			return errors.New("give PASSWORD or PASSWORDHASH, not both")
+		}
+		user.PasswordHash = ""
+	}
+	return oim.Apply(user, settings)
 }

@@ -18,7 +18,6 @@ import (
 	"github.com/openbna/bna/internal/hostsvc/odt"
 	"github.com/openbna/bna/internal/hostsvc/tasking"
 	"github.com/openbna/bna/internal/oim"
-	"github.com/openbna/bna/internal/wire"
 )
 
 // taskSettings are the attributes of MODIFY TASK.
@@ -115,7 +114,7 @@ func controlTask(host string, control *hostpb.Control) action {
 	if host != "" {
 		return askAboutTasks(host, &hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Control{Control: control}})
 	}
-	return action{inquiry: true, run: func(ctx context.Context, n *Node, id caller.Identity) (response *api.ExecuteResponse, err error) {
+	return action{inquiry: true, acts: true, run: func(ctx context.Context, n *Node, id caller.Identity) (response *api.ExecuteResponse, err error) {
 		actor := n.actorOf(id)
 		var task *hostpb.Task
 		if control.GetTerminate() && n.tasks.spool != nil {
@@ -132,7 +131,7 @@ func controlTask(host string, control *hostpb.Control) action {
 }
 
 func askAboutTasks(host string, request *hostpb.TaskRequest) action {
-	return action{inquiry: true, run: func(ctx context.Context, n *Node, id caller.Identity) (*api.ExecuteResponse, error) {
+	return action{inquiry: true, acts: request.GetControl() != nil, run: func(ctx context.Context, n *Node, id caller.Identity) (*api.ExecuteResponse, error) {
 		if err := odt.CheckNotChained(ctx, id); err != nil {
 			return nil, err
 		}
@@ -193,9 +192,7 @@ func (n *Node) chooseJobs(number uint32, owner config.Agent) (numbers []uint32, 
 	} else if number != 0 {
 		return []uint32{number}, nil
 	}
-	if owner.Host == wire.FoldName(n.Config().HostName) {
-		owner.Host = ""
-	}
+	owner = n.Config().Local(owner)
 	for _, job := range n.tasks.spool.List(&owner) {
 		numbers = append(numbers, job.GetNumber())
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/openbna/bna/api"
@@ -22,6 +23,22 @@ const MaxResponseSize = 3 << 20
 // Execute carries out a request for a caller. It reads no local file of
 // commands: those come with the request. Its errors carry a gRPC status.
 func (n *Node) Execute(ctx context.Context, id caller.Identity, request *api.ExecuteRequest) (*api.ExecuteResponse, error) {
+	response, err := n.execute(ctx, id, request)
+	n.reportDenial(id, err)
+	return response, withStatus(err)
+}
+
+// executeForAT is Execute for the ODT protocol, which itself reports a request
+// whose status is a denial.
+func (n *Node) executeForAT(ctx context.Context, id caller.Identity, request *api.ExecuteRequest) (*api.ExecuteResponse, error) {
+	response, err := n.execute(ctx, id, request)
+	if status.Code(err) != codes.PermissionDenied {
+		n.reportDenial(id, err)
+	}
+	return response, withStatus(err)
+}
+
+func (n *Node) execute(ctx context.Context, id caller.Identity, request *api.ExecuteRequest) (*api.ExecuteResponse, error) {
 	if len(request.GetCommand()) > oim.MaxLoadSize {
 		return nil, &refusal{codes.InvalidArgument, fmt.Errorf("the command is longer than %d bytes", oim.MaxLoadSize)}
 	}
@@ -40,8 +57,7 @@ func (n *Node) Execute(ctx context.Context, id caller.Identity, request *api.Exe
 	if pl.read(source); len(pl.steps) == 0 {
 		return nil, &refusal{codes.InvalidArgument, errors.New("expected a command; HELP lists them")}
 	}
-	response, err := n.carryOut(ctx, pl)
-	return response, withStatus(err)
+	return n.carryOut(ctx, pl)
 }
 
 // Do executes a command as the daemon itself.
@@ -61,53 +77,77 @@ func (n *Node) newPlan(ctx context.Context, id caller.Identity, readLocal func(s
 }
 
 func (n *Node) carryOut(ctx context.Context, pl *plan) (*api.ExecuteResponse, error) {
-	summary, err := n.change(ctx, pl)
+	summary, err := n.reconfigure(ctx, pl)
 	if err != nil {
-		n.reportDenial(pl)
 		return nil, err
 	}
-	var responses []*api.ExecuteResponse
-	size := 0
-	for _, s := range pl.steps {
-		if s.run == nil {
-			continue
-		}
-		if size > MaxResponseSize && s.needs() == config.Inquiry {
-			continue
-		}
-		response, err := s.run(ctx, n, pl.caller)
-		switch {
-		case err != nil && len(pl.steps) == 1:
-			return nil, err
-		case err != nil && summary == nil && responses == nil:
-			return nil, s.at.Errorf("%w", err)
-		case err != nil:
-			return nil, s.at.Errorf("%w (earlier operations and any changes of configuration took effect)", err)
-		}
-		if size += proto.Size(response); size > MaxResponseSize {
-			response = done(fmt.Sprintf("The rest is left out: responses are limited to %d bytes.", MaxResponseSize))
-		}
-		responses = append(responses, response)
+	responses, ran, err := n.operate(ctx, pl)
+	if err != nil {
+		return nil, fmt.Errorf("%w%s", err, aftermath(summary != nil, ran, pl.operations-ran-1))
 	}
-	if summary != nil || responses == nil {
-		responses = slices.Insert(responses, 0, &api.ExecuteResponse{Result: &api.ExecuteResponse_Done{Done: orEmpty(summary)}})
+	if summary != nil {
+		responses = slices.Insert(responses, 0, &api.ExecuteResponse{Result: &api.ExecuteResponse_Done{Done: summary}})
 	}
-	if len(responses) == 1 {
+	switch len(responses) {
+	case 0:
+		return done("The file holds no command."), nil
+	case 1:
 		return responses[0], nil
 	}
 	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Responses{Responses: &api.ResponseList{Responses: responses}}}, nil
 }
 
-func orEmpty(summary *api.Done) *api.Done {
-	if summary == nil {
-		return &api.Done{Message: "The file holds no command."}
+// operate runs a plan's operations and inquiries until one fails, and counts those
+// before it.
+func (n *Node) operate(ctx context.Context, pl *plan) (responses []*api.ExecuteResponse, ran int, err error) {
+	size := 0
+	for _, s := range pl.steps {
+		if s.run == nil {
+			continue
+		}
+		full := size > MaxResponseSize
+		if full && s.needs() == config.Inquiry && !s.acts {
+			ran++
+			continue
+		}
+		response, err := s.run(ctx, n, pl.caller)
+		if err != nil {
+			if len(pl.steps) > 1 {
+				err = s.at.Errorf("%w", err)
+			}
+			return nil, ran, err
+		}
+		ran++
+		if size += proto.Size(response); size <= MaxResponseSize {
+			responses = append(responses, response)
+		} else if !full {
+			responses = append(responses, done(fmt.Sprintf("The rest is left out: responses are limited to %d bytes.", MaxResponseSize)))
+		}
 	}
-	return summary
+	return responses, ran, nil
 }
 
-// change checks a whole plan and makes its changes of configuration. It returns
+// aftermath says what became of the rest of a request in which an operation failed.
+func aftermath(changed bool, before, after int) string {
+	var facts []string
+	if changed {
+		facts = append(facts, "every change of configuration was made first, and stays")
+	}
+	if before > 0 {
+		facts = append(facts, "the operations and inquiries before it ran, and are not undone")
+	}
+	if after > 0 {
+		facts = append(facts, "the operations and inquiries after it did not run")
+	}
+	if facts == nil {
+		return ""
+	}
+	return " (" + strings.Join(facts, "; ") + ")"
+}
+
+// reconfigure checks a whole plan and makes its changes of configuration. It returns
 // nil if there are none.
-func (n *Node) change(ctx context.Context, pl *plan) (*api.Done, error) {
+func (n *Node) reconfigure(ctx context.Context, pl *plan) (*api.Done, error) {
 	changes := pl.changes()
 	if changes {
 		if err := n.enter(ctx); err != nil {

@@ -17,10 +17,10 @@ type hostServices struct {
 func (n *Node) HostServices() *hostsvc.Manager { return n.hostServices.manager }
 
 func (h *hostServices) start(n *Node) (err error) {
-	if h.manager, err = hostsvc.New(n.Ports(), n.Config(), n.Report); err != nil {
+	if h.manager, err = hostsvc.New(n.Ports(), n.Config(), n.reportSparingly); err != nil {
 		return err
 	}
-	odt.Serve(h.manager, n.Execute)
+	odt.Serve(h.manager, n.executeForAT)
 	logicalio.Serve(h.manager)
 	return nil
 }

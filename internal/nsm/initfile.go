@@ -29,7 +29,11 @@ func (n *Node) InitText(ctx context.Context, name, text string) error {
 }
 
 func (n *Node) initialize(ctx context.Context, path string, read func(string) ([]byte, error)) error {
-	_, err := n.carryOut(ctx, initPlan(path, read))
+	pl := initPlan(path, read)
+	if _, err := n.reconfigure(ctx, pl); err != nil {
+		return err
+	}
+	_, _, err := n.operate(ctx, pl)
 	return err
 }
 

@@ -58,7 +58,10 @@ type plan struct {
 func (pl *plan) read(source *oim.Source) {
 	for p := oim.NewParser(source); !pl.stopped && p.Next(); {
 		s := &step{at: p.Position(), inFile: source.Name != ""}
-		if index, ok := pl.table.grammar.Command(p); ok {
+		if p.Punctuation('?') {
+			p.Failf("? starts a line of a job deck, which 'bnactl start FILE' sends; HELP lists the commands")
+			s.declaration = true // the lines that follow are not commands
+		} else if index, ok := pl.table.grammar.Command(p); ok {
 			s.command = &pl.table.commands[index]
 			s.action, s.text = s.command.parse(p), s.command.Name
 			if !s.command.Secret() && !s.inFile {
@@ -86,7 +89,7 @@ func (pl *plan) add(source *oim.Source, s *step) {
 			"too many commands at once: the limit is %d, of which %d may be operations or inquiries", MaxCommands, MaxOperations))
 	case s.fault != nil:
 	case !pl.classes.Has(s.needs()):
-		s.fail(codes.PermissionDenied, fmt.Errorf("%s is not authorized for %s, which needs the class %s; AUTHORIZE grants it",
+		s.fail(codes.PermissionDenied, denied("%s is not authorized for %s, which needs the class %s; AUTHORIZE grants it",
 			config.AgentOf(pl.caller), s.command.Name, classNames(s.needs()&^pl.classes)))
 	case s.load != "":
 		before := len(pl.steps)

@@ -3,12 +3,12 @@ package nsm
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/oim"
 	"github.com/openbna/bna/internal/report"
 )
@@ -29,10 +29,21 @@ func denied(format string, args ...any) error {
 	return &refusal{codes.PermissionDenied, fmt.Errorf(format, args...)}
 }
 
-func (n *Node) reportDenial(pl *plan) {
-	i := slices.IndexFunc(pl.steps, func(s *step) bool { return s.code == codes.PermissionDenied })
-	if i >= 0 && n.denials.Allow() {
-		n.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_ACCESS_REFUSED, Host: pl.caller.Host, Text: pl.steps[i].fault.Err.Error()})
+// reportDenial logs the first of a request's commands that its caller may not enter.
+func (n *Node) reportDenial(id caller.Identity, err error) {
+	faults, _ := errors.AsType[oim.Errors](err)
+	for _, fault := range faults {
+		if r, ok := errors.AsType[*refusal](fault); ok && r.code == codes.PermissionDenied {
+			n.reportSparingly(&api.Report{Kind: api.ReportKind_REPORT_KIND_ACCESS_REFUSED, Host: id.Host, Text: r.Error()})
+			return
+		}
+	}
+}
+
+// reportSparingly is Report, with refusals held to their rate.
+func (n *Node) reportSparingly(r *api.Report) {
+	if r.Kind != api.ReportKind_REPORT_KIND_ACCESS_REFUSED || n.denials.Allow() {
+		n.Report(r)
 	}
 }
 

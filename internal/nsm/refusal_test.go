@@ -162,6 +162,12 @@ func TestAuthorize(t *testing.T) {
 		a.must("authorize a/ann configuration manual")
 		holds(ann, "CONFIGURATION", "MANUAL", "INQUIRY", "PORTS")
 		holds(remoteAnn, "INQUIRY")
+		a.shows("AUTHORIZE A/ANN", "CONFIGURATION, MANUAL")
+		// No caller has a usercode this long, so the account would keep its classes.
+		a.refuses(system, "AUTHORIZE a-very-long-account-name NONE", codes.InvalidArgument, "UID:")
+		a.must("AUTHORIZE UID:7 NONE")
+		holds(caller.Identity{Usercode: "UID:7"}, "NONE")
+		a.must("AUTHORIZE UID:7 DEFAULT")
 
 		a.refuses(ann, "AUTHORIZE ANN ALL", codes.PermissionDenied, "does not hold ATTRIBUTEENTRY, OPERATION")
 		a.must("AUTHORIZE B/ANN OPERATION")

@@ -24,6 +24,7 @@ type Attribute struct {
 	index    []int
 	typ      reflect.Type
 	bounds   string
+	noun     string
 	keepCase bool
 	// keepQuoted keeps the case of a value in quotes.
 	keepQuoted bool
@@ -108,7 +109,7 @@ func AttributesOf[T any](standard T) []Attribute {
 		attributes = append(attributes, Attribute{
 			Name: names[0], Aliases: names[1:], Help: field.Tag.Get("help"),
 			Secret: is("secret"), Fixed: is("fixed"),
-			index: field.Index, typ: field.Type, bounds: field.Tag.Get("range"),
+			index: field.Index, typ: field.Type, bounds: field.Tag.Get("range"), noun: field.Tag.Get("is"),
 			keepCase: field.Tag.Get("case") == "keep" || is("secret") || is("path"), path: is("path"),
 			keepQuoted: field.Tag.Get("case") == "quoted", standard: value.FieldByIndex(field.Index),
 		})
@@ -154,6 +155,8 @@ func (a *Attribute) describe(t reflect.Type) string {
 		return "a list, each " + a.describe(t.Elem())
 	}
 	switch {
+	case a.noun != "":
+		return a.noun
 	case a.path:
 		return "a path"
 	case a.keepCase || kindOf(t) == kindCustom:
