@@ -29,7 +29,7 @@ func TestLimits(t *testing.T) {
 			if request.GetCommand() == "WAIT" {
 				<-ctx.Done()
 			}
-			return &api.ExecuteResponse{From: strings.Repeat("x", MaxResponse*strings.Count(request.GetCommand(), "LONG"))}, nil
+			return &api.ExecuteResponse{FromHost: strings.Repeat("x", MaxResponse*strings.Count(request.GetCommand(), "LONG"))}, nil
 		})
 		execute := func(command string) error {
 			_, err := Execute(t.Context(), m, "", caller.System(), nil, command)
