@@ -2,24 +2,13 @@ package port
 
 import (
 	"fmt"
-	"math"
-	"time"
 
-	"github.com/openbna/bna/internal/buffer"
 	"github.com/openbna/bna/internal/port/subport"
 	"github.com/openbna/bna/internal/wire"
 )
 
-const (
-	// turnSegments is how many full segments a dialog sends before the next
-	// one that waits for the same host has its turn.
-	turnSegments = 4
-	// maxOvertaken bounds the dialogs that a short exchange may pass. With more
-	// waiting, short exchanges are themselves the load.
-	maxOvertaken = 64
-	// localResumeReady is the resume factor of local dialogs.
-	localResumeReady = 50
-)
+// localResumeReady is the resume factor of local dialogs.
+const localResumeReady = 50
 
 // dialog joins a subport's state machine to its host, its timer and its user.
 type dialog struct {
@@ -112,29 +101,6 @@ func (l *Level) advance(d *dialog, turn int) {
 	}
 }
 
-func (l *Level) transmit(d *dialog, turn int) {
-	h := d.host
-	if d.queued || !d.Sendable() {
-		return
-	}
-	switch {
-	case turn > 0:
-	case h == l.self || d.user == nil || d.Sparse() && h.turns.Len() < maxOvertaken:
-		turn = math.MaxInt
-	case h.turns.Len() == 0 && h.writable():
-		turn = h.turnSize()
-	}
-	if turn > 0 {
-		var bytes int
-		h.out, bytes = d.Transmit(l.now, h.out, turn)
-		h.outBytes += bytes
-	}
-	if d.Sendable() {
-		d.queued = true
-		h.turns.Push(d)
-	}
-}
-
 // release frees the address of a dialog that has ended.
 func (l *Level) release(d *dialog) {
 	h, settings, outcome := d.host, d.Config(), d.Outcome()
@@ -167,99 +133,4 @@ func (l *Level) release(d *dialog) {
 		l.disconnections++
 		l.reportProblem(h, nil, fmt.Sprintf("port %s was disconnected from host %s: %s", d.user.file.attributes.Title, h.name, d.cause))
 	}
-}
-
-const (
-	// longestFrameTime is how long a segment should take on a slow path, unless
-	// it would then be shorter than leastCutSize, and mostly headers.
-	longestFrameTime = 250 * time.Millisecond
-	leastCutSize     = 256
-	// unmeasuredTimeout is added to a first timeout, for the delay that a
-	// resistance does not show.
-	unmeasuredTimeout = 100 * time.Millisecond
-)
-
-// subportPath sizes segments from the route's resistance, which is about the
-// milliseconds that a frame of NMSS bytes takes.
-func (h *host) subportPath() subport.Path {
-	if h == h.level.self {
-		return subport.Path{SegmentSize: MaxMessageSize}
-	}
-	full, resistance := int64(h.level.config.SegmentSize), int64(h.path.Resistance)
-	size := full
-	if longest := longestFrameTime.Milliseconds(); resistance > longest {
-		size = min(full, max(leastCutSize, full*longest/resistance))
-	}
-	if h.path.SegmentSize >= wire.MinSegmentSize {
-		size = min(size, int64(h.path.SegmentSize))
-	}
-	return subport.Path{
-		SegmentSize: int(size) - wire.RouterHeaderSize - wire.SegmentHeaderSize,
-		FrameTime:   time.Duration(resistance * int64(time.Millisecond) * size / full),
-	}
-}
-
-// firstTimeout is how long to wait for an answer that has not been timed yet.
-func (h *host) firstTimeout() time.Duration {
-	timeout := unmeasuredTimeout + 2*h.subportPath().FrameTime
-	if h.plm != nil {
-		// Not its timeout, which one late frame can inflate for as long as it is idle.
-		timeout += min(h.plm.LeastRoundTrip(), time.Second)
-	}
-	return min(timeout, h.level.config.PortSegmentTimeout)
-}
-
-func (h *host) turnSize() int { return turnSegments * h.subportPath().SegmentSize }
-
-func (l *Level) touchHost(h *host) {
-	if !h.touched {
-		h.touched = true
-		l.touchedHosts.Push(h)
-	}
-}
-
-// settleHost gives turns to the dialogs that wait for a host, and sends its frames.
-func (l *Level) settleHost(h *host) {
-	if h == l.self {
-		h.touched = false
-		frames := h.out
-		h.out, h.outBytes = h.spare, 0
-		l.selectPorts(h, frames)
-		clear(frames)
-		h.spare = frames[:0]
-		return
-	}
-	for h.turns.Len() > 0 && (!(*h.turns.At(0)).Sendable() || h.writable()) {
-		d := h.turns.Pop()
-		d.queued = false
-		l.advance(d, h.turnSize())
-	}
-	h.flush()
-	h.touched = false
-	l.noteState(h)
-	l.forgetAbsent(h)
-}
-
-// writable reports whether the router has room for a turn of data.
-func (h *host) writable() bool {
-	if h.outBytes >= h.turnSize() {
-		h.flush()
-	}
-	if !h.hasRoom && !h.awaitsRoom && h.router != nil {
-		h.hasRoom = h.router.Writable(h.node, h.roomMade)
-		h.awaitsRoom = !h.hasRoom
-	}
-	return h.hasRoom
-}
-
-func (h *host) flush() {
-	switch {
-	case len(h.out) == 0:
-	case h.router == nil:
-		buffer.ReleaseAll(h.out)
-	default:
-		h.router.Send(h.node, h.out)
-	}
-	clear(h.out)
-	h.out, h.outBytes, h.hasRoom = h.out[:0], 0, false
 }

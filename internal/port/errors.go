@@ -52,11 +52,6 @@ const (
 	UnreachableHost
 )
 
-// String returns the manual's name for the value.
-func (e SubfileError) String() string {
-	return [...]string{"NOERROR", "DISCONNECTED", "DATALOST", "NOBUFFER", "NOFILEFOUND", "UNREACHABLEHOST"}[e]
-}
-
 // conclude records the result of an open or a close.
 func (s *Subport) conclude(err error) {
 	s.result, s.lastError = err, NoError

@@ -71,7 +71,7 @@ func (tr *trial) converse(ctx context.Context, s *Subport, mine, theirs int) {
 	go func() {
 		n := 0
 		for ; n < length(mine); n++ {
-			s.SetCompression(n/10%2 == 1)
+			compress(s, n/10%2 == 1)
 			if s.Write(ctx, numbered(mine, n)) != nil {
 				break
 			}

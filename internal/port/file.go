@@ -288,15 +288,3 @@ func (f *File) wait(ctx context.Context, want Events) (Events, error) {
 	}
 	return f.events() & publicEvents, nil
 }
-
-// NextChange waits for a subfile with a ChangeEvent, and resets that event.
-func (f *File) NextChange(ctx context.Context) (index int, status Status, err error) {
-	f.level.lock()
-	defer f.level.unlock()
-	if _, err := f.wait(ctx, ChangeEvent); err != nil {
-		return 0, Status{}, err
-	}
-	s := f.changed.take()
-	s.changed = false
-	return s.index, s.status(), nil
-}

@@ -8,26 +8,12 @@ import (
 	"github.com/openbna/bna/internal/buffer"
 )
 
-// Read returns the next message from any subfile, which take turns, and that
-// subfile's index. It returns io.EOF when no subfile is open or has input. The
-// caller releases the message.
-func (f *File) Read(ctx context.Context) (index int, message *buffer.Buffer, err error) {
-	f.level.lock()
-	defer f.level.unlock()
-	if _, err := f.wait(ctx, InputEvent|haltedEvent); err != nil {
-		return 0, nil, err
-	}
-	return f.read()
-}
-
-// TryRead is Read with DONTWAIT. It returns ErrNoData rather than wait.
+// TryRead returns the next message from any subfile, which take turns, and that
+// subfile's index. With no input it returns ErrNoData, or io.EOF when no subfile
+// is open. The caller releases the message.
 func (f *File) TryRead() (index int, message *buffer.Buffer, err error) {
 	f.level.lock()
 	defer f.level.unlock()
-	return f.read()
-}
-
-func (f *File) read() (index int, message *buffer.Buffer, err error) {
 	s, err := f.nextReadable()
 	if err != nil {
 		return 0, nil, err

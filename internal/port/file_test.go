@@ -135,7 +135,7 @@ func TestNegotiation(t *testing.T) {
 		pause(time.Second)
 		for _, s := range []*Subport{x, y} {
 			status := s.Status()
-			if status.MaxRecordSize != 80 || status.Window != 7 || status.CharacterSet != wire.EBCDIC || status.Compression || s.SetCompression(true) {
+			if status.MaxRecordSize != 80 || status.Window != 7 || status.CharacterSet != wire.EBCDIC || status.Compression || compress(s, true) {
 				t.Errorf("negotiated %+v", status)
 			}
 		}
@@ -154,12 +154,12 @@ func TestCompressionSwitchesInMidDialog(t *testing.T) {
 		n.set(func(c *conditions) { c.jitter = 5 * time.Millisecond })
 		segments := n.record(false, func(p packet) bool { return p.is(wire.SubportSegment) })
 		blanks, escapes := strings.Repeat(" ", 2000), strings.Repeat("\x27ab", 100)
-		wantEqual(t, "compression", x.SetCompression(true), true)
+		wantEqual(t, "compression", compress(x, true), true)
 		send(t, x, blanks)
 		expect(t, y, blanks)
 		wantEqual(t, "segments for 2,000 blanks", len(segments()), 1)
 		for i := range 6 {
-			x.SetCompression(i%2 == 0)
+			compress(x, i%2 == 0)
 			send(t, x, escapes, "", blanks)
 		}
 		for range 6 {
@@ -216,14 +216,13 @@ func TestEvents(t *testing.T) {
 		wantEqual(t, "the file's events", must(y.file.Wait(t.Context(), InputEvent|ChangeEvent)), InputEvent)
 		time.AfterFunc(time.Second, func() { _ = x.StartClose() })
 		wantEqual(t, "events", must(y.Wait(t.Context(), EndEvent)), ChangeEvent|InputEvent|EndEvent)
-		index, status, err := y.file.NextChange(t.Context())
-		if err != nil || index != 1 || status.State != deactivationPending || status.End != io.EOF { //nolint:errorlint // it must be io.EOF itself
-			t.Fatalf("got subfile %d, %+v, %v", index, status, err)
+		index, status := y.file.Status().ChangedSubfile, y.Status()
+		if index != 1 || y.State() != deactivationPending || status.End != io.EOF { //nolint:errorlint // it must be io.EOF itself
+			t.Fatalf("got subfile %d, %+v", index, status)
 		}
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		_, _, err = y.file.NextChange(ctx)
-		wantError(t, err, context.DeadlineExceeded)
+		wantError(t, second(y.file.Wait(ctx, ChangeEvent)), context.DeadlineExceeded)
 	})
 }
 
@@ -250,7 +249,7 @@ func TestBroadcastAndReadFromAny(t *testing.T) {
 		pause(time.Second)
 		var order string
 		for range 6 {
-			index, m, err := f.Read(t.Context())
+			index, m, err := readAny(t, f)
 			wantError(t, err, nil)
 			wantEqual(t, "LASTSUBFILE", f.Status().LastSubfile, index)
 			order += string(m.Bytes())
@@ -265,7 +264,7 @@ func TestBroadcastAndReadFromAny(t *testing.T) {
 		expect(t, players[2], "over")
 		wantError(t, players[1].Close(t.Context()), nil)
 		time.AfterFunc(time.Second, players[2].Abort)
-		_, _, err = f.Read(t.Context())
+		_, _, err = readAny(t, f)
 		wantError(t, err, io.EOF)
 		wantError(t, f.CloseAll(t.Context()), ErrCloseAll)
 		wantEqual(t, "SUBFILEERROR", must(f.Subfile(1)).Status().Error, NoError)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/buffer"
 	"github.com/openbna/bna/internal/wire"
 )
 
@@ -231,4 +232,30 @@ func (l *Level) refuse(h *host, reason string) {
 	}
 	l.endGrace(h)
 	l.touchHost(h)
+}
+
+const (
+	// longestControlPause bounds the backoff of control frames on a fast path.
+	longestControlPause = 5 * time.Second
+	// After promptGreetings retries, a host that has never identified itself is
+	// greeted ever more seldom. A neighbor can invent thousands of those, and a
+	// real one greets us when it can.
+	promptGreetings = 4
+)
+
+// sendControl sends a PLM control frame that needs no answer.
+func (l *Level) sendControl(h *host, frame wire.PLMControl) {
+	h.out = append(h.out, buffer.From(frame.AppendTo(nil)))
+	l.touchHost(h)
+}
+
+// awaitAnswer sets the time at which the last control frame is sent again.
+func (h *host) awaitAnswer() {
+	l, first := h.level, h.firstTimeout()
+	pause := min(first*time.Duration(1+min(h.attempts, 100)), max(longestControlPause, 4*first))
+	if h.incarnation == 0 && h.attempts > promptGreetings {
+		pause <<= min(h.attempts-promptGreetings, 10)
+	}
+	h.retryAt = l.now + min(pause, l.config.PortSegmentTimeout)
+	h.schedule()
 }

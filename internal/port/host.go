@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/buffer"
@@ -190,60 +189,6 @@ func (l *Level) reconcileHosts(old *config.Node) {
 	}
 }
 
-// PathChanged takes the router's word on the way to a node.
-func (l *Level) PathChanged(to wire.NodeAddress, path queue.Path) {
-	l.lock()
-	defer l.unlock()
-	if l.phase == isolated || to == l.config.Address {
-		return
-	}
-	h := l.host(to)
-	wasReachable := h.path.Reachable
-	if path.Reachable {
-		h.path = path
-	}
-	h.path.Reachable, h.awaitsRoom = path.Reachable, false
-	switch {
-	case !path.Reachable:
-		l.interrupt(h)
-	case !wasReachable:
-		l.greet(h)
-	case h.validated:
-		l.reroute(h)
-	case h.retryAt != 0:
-		l.sendGreeting(h)
-	}
-	l.touchHost(h)
-}
-
-// interrupt blocks the dialogs with a host that has become unreachable.
-func (l *Level) interrupt(h *host) {
-	h.retryAt, h.recallAt, h.refusal = 0, 0, ""
-	if h.validated {
-		h.blockedUntil = l.now + l.config.HostUnreachableTimeout
-		l.stopBeginning(h)
-		for _, d := range h.allDialogs() {
-			d.Block()
-			l.touch(d)
-		}
-	}
-	h.identified, h.accepted, h.validated = false, false, false
-	l.endGrace(h)
-	l.hostChanged(h)
-	h.schedule()
-}
-
-func (l *Level) reroute(h *host) {
-	path, timeout := h.subportPath(), h.firstTimeout()
-	for _, d := range h.allDialogs() {
-		d.Reroute(path, timeout)
-		l.touch(d)
-	}
-	if h.retryAt != 0 {
-		l.sendBegin(h)
-	}
-}
-
 func (h *host) allDialogs() []*dialog {
 	if h.plm == nil {
 		return nil
@@ -299,32 +244,6 @@ func (l *Level) expireHost(h *host) {
 	}
 	h.schedule()
 	l.touchHost(h)
-}
-
-const (
-	// longestControlPause bounds the backoff of control frames on a fast path.
-	longestControlPause = 5 * time.Second
-	// After promptGreetings retries, a host that has never identified itself is
-	// greeted ever more seldom. A neighbor can invent thousands of those, and a
-	// real one greets us when it can.
-	promptGreetings = 4
-)
-
-// sendControl sends a PLM control frame that needs no answer.
-func (l *Level) sendControl(h *host, frame wire.PLMControl) {
-	h.out = append(h.out, buffer.From(frame.AppendTo(nil)))
-	l.touchHost(h)
-}
-
-// awaitAnswer sets the time at which the last control frame is sent again.
-func (h *host) awaitAnswer() {
-	l, first := h.level, h.firstTimeout()
-	pause := min(first*time.Duration(1+min(h.attempts, 100)), max(longestControlPause, 4*first))
-	if h.incarnation == 0 && h.attempts > promptGreetings {
-		pause <<= min(h.attempts-promptGreetings, 10)
-	}
-	h.retryAt = l.now + min(pause, l.config.PortSegmentTimeout)
-	h.schedule()
 }
 
 // state returns the COMMUNICATIONS STATE, and the reason if it is not a useful one.

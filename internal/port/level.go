@@ -7,6 +7,7 @@
 //	plm.go        BEGIN opens the subports of the two PLMs, when an open needs them
 //	match.go      the PLMs exchange offers, and one of them finds a match
 //	dialog.go     a state machine from package subport carries the messages
+//	transmit.go   the dialogs with one host take turns at the router
 //
 // One mutex guards a Level. A call, a batch of frames or a timer takes it, changes
 // some state and notes what it touched. Unlocking then settles all of that:
@@ -172,39 +173,4 @@ func (l *Level) settle() {
 			return
 		}
 	}
-}
-
-// alarm is a lazy timer. It is never moved later, since that would cost a timer
-// operation for every frame; so ring must check for itself what is due.
-type alarm struct {
-	ring  func() // called with the level locked
-	timer *time.Timer
-	at    time.Duration
-}
-
-// set makes the alarm ring no later than at, unless that is zero.
-func (a *alarm) set(l *Level, at time.Duration) {
-	if at == 0 || a.at != 0 && a.at <= at {
-		return
-	}
-	a.at = at
-	if a.timer != nil {
-		a.timer.Reset(at - l.now)
-		return
-	}
-	a.timer = time.AfterFunc(at-l.now, func() {
-		l.lock()
-		defer l.unlock()
-		if a.at != 0 {
-			a.at = 0
-			a.ring()
-		}
-	})
-}
-
-func (a *alarm) stop() {
-	if a.timer != nil {
-		a.timer.Stop()
-	}
-	a.at = 0
 }

@@ -65,7 +65,7 @@ func TestSpentBudgetStillServesAWaitingReader(t *testing.T) {
 		expect(t, must(f.Subfile(count)), long)
 		must(a.Ping(t.Context(), "B", 60000))
 		for range count - 1 {
-			_, m, err := f.Read(t.Context())
+			_, m, err := readAny(t, f)
 			wantError(t, err, nil)
 			m.Release()
 		}

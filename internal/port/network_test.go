@@ -454,3 +454,21 @@ func expectEnd(t *testing.T, s *Subport, want error) {
 	_, err := s.Read(t.Context())
 	wantError(t, err, want)
 }
+
+// readAny waits for a message from any of a file's subfiles.
+func readAny(t *testing.T, f *File) (index int, message *buffer.Buffer, err error) {
+	if err := f.AwaitInput(t.Context()); err != nil {
+		return 0, nil, err
+	}
+	return f.TryRead()
+}
+
+// compress turns compression on or off, and returns the value in effect.
+func compress(s *Subport, on bool) bool {
+	attributes := s.Status().SubfileAttributes
+	attributes.Compression = on
+	if err := s.Set(attributes); err != nil {
+		panic(err)
+	}
+	return s.Status().Compression
+}

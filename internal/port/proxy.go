@@ -118,8 +118,8 @@ func (s *Subport) SetByteStream() {
 	}
 }
 
-// Select is Read, or without wait TryRead, but takes no message: it returns the
-// next subfile in turn that has unread input.
+// Select returns the next subfile in turn that has unread input, and may wait for
+// one. It fails as TryRead would, but takes no message.
 func (f *File) Select(ctx context.Context, wait bool) (index int, err error) {
 	f.level.lock()
 	defer f.level.unlock()
@@ -145,7 +145,7 @@ func (s *Subport) AwaitInput(ctx context.Context) error {
 	return s.checkRead()
 }
 
-// AwaitInput waits as Read does, and fails as Read would, but takes no message.
+// AwaitInput waits until a subfile has input, or returns io.EOF when none is open.
 func (f *File) AwaitInput(ctx context.Context) error {
 	f.level.lock()
 	defer f.level.unlock()

@@ -1,7 +1,6 @@
 package portapi
 
 import (
-	"math"
 	"sync/atomic"
 
 	"google.golang.org/grpc/codes"
@@ -65,6 +64,30 @@ func (s *Server) accountOf(id caller.Identity) *account {
 	return a
 }
 
+// usage is what a handle counts in its account.
+type usage struct{ subfiles, listeners, guardBytes int }
+
+// change replaces one usage by another, if the limits allow.
+func (a *account) change(from, to usage) error {
+	steps := []struct {
+		quota *quota
+		n     int
+	}{
+		{&a.subfiles, to.subfiles - from.subfiles},
+		{&a.listeners, to.listeners - from.listeners},
+		{&a.held, to.guardBytes - from.guardBytes},
+	}
+	for i, step := range steps {
+		if err := step.quota.take(step.n); err != nil {
+			for _, done := range steps[:i] {
+				done.quota.give(done.n)
+			}
+			return err
+		}
+	}
+	return nil
+}
+
 // quota counts something that is limited.
 type quota struct {
 	used  atomic.Int64
@@ -98,6 +121,3 @@ func (q *quota) exceeded() error {
 }
 
 func (q *quota) give(n int) { q.used.Add(-int64(n)) }
-
-// count converts a request's number so that it cannot turn negative.
-func count(n uint32) int { return int(min(n, math.MaxInt32)) }

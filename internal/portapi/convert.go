@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"math"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -189,3 +190,6 @@ func subfileStatusOf(s port.Status) *api.SubfileStatus {
 		CharacterSet: enumOf(characterSets, s.CharacterSet),
 	}
 }
+
+// count converts a request's number so that it cannot turn negative.
+func count(n uint32) int { return int(min(n, math.MaxInt32)) }

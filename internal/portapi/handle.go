@@ -29,30 +29,6 @@ type handle struct {
 	usage    usage
 }
 
-// usage is what a handle counts in its account.
-type usage struct{ subfiles, listeners, guardBytes int }
-
-// change replaces one usage by another, if the limits allow.
-func (a *account) change(from, to usage) error {
-	steps := []struct {
-		quota *quota
-		n     int
-	}{
-		{&a.subfiles, to.subfiles - from.subfiles},
-		{&a.listeners, to.listeners - from.listeners},
-		{&a.held, to.guardBytes - from.guardBytes},
-	}
-	for i, step := range steps {
-		if err := step.quota.take(step.n); err != nil {
-			for _, done := range steps[:i] {
-				done.quota.give(done.n)
-			}
-			return err
-		}
-	}
-	return nil
-}
-
 // add gives a new handle its number, or else disposes of it.
 func (s *Server) add(session *session, h *handle, need usage) (uint32, error) {
 	h.session = session

@@ -201,10 +201,10 @@ func (t *stream) writeBatch() error {
 // until its reply has been sent.
 func (t *stream) call(frame portstream.Frame) error {
 	account := t.session.account
-	account.calls.give(-1)
+	used := account.calls.used.Add(1) // even a refusal is a reply that waits
 	name, request, _ := bytes.Cut(frame.Body, []byte{0})
 	number := frame.Number
-	switch used := account.calls.used.Load(); {
+	switch {
 	case used > 2*MaxCalls:
 		account.calls.give(1)
 		return errors.New("the client does not read its replies")

@@ -269,7 +269,11 @@ func (s *society) write(ctx context.Context, e *end, subport *port.Subport, rand
 			s.awaitFault(random)
 		}
 		if e.compresses && oneIn(random, 5) {
-			subport.SetCompression(!oneIn(random, 3))
+			attributes := subport.Status().SubfileAttributes
+			attributes.Compression = !oneIn(random, 3)
+			if err := subport.Set(attributes); err != nil {
+				s.t.Error(err)
+			}
 		}
 		if e.writeErr = subport.Write(ctx, e.message(n, s.segmentSize)); e.writeErr != nil {
 			return

@@ -1,0 +1,103 @@
+package port
+
+import (
+	"time"
+
+	"github.com/openbna/bna/internal/port/subport"
+	"github.com/openbna/bna/internal/queue"
+	"github.com/openbna/bna/internal/wire"
+)
+
+// PathChanged takes the router's word on the way to a node.
+func (l *Level) PathChanged(to wire.NodeAddress, path queue.Path) {
+	l.lock()
+	defer l.unlock()
+	if l.phase == isolated || to == l.config.Address {
+		return
+	}
+	h := l.host(to)
+	wasReachable := h.path.Reachable
+	if path.Reachable {
+		h.path = path
+	}
+	h.path.Reachable, h.awaitsRoom = path.Reachable, false
+	switch {
+	case !path.Reachable:
+		l.interrupt(h)
+	case !wasReachable:
+		l.greet(h)
+	case h.validated:
+		l.reroute(h)
+	case h.retryAt != 0:
+		l.sendGreeting(h)
+	}
+	l.touchHost(h)
+}
+
+// interrupt blocks the dialogs with a host that has become unreachable.
+func (l *Level) interrupt(h *host) {
+	h.retryAt, h.recallAt, h.refusal = 0, 0, ""
+	if h.validated {
+		h.blockedUntil = l.now + l.config.HostUnreachableTimeout
+		l.stopBeginning(h)
+		for _, d := range h.allDialogs() {
+			d.Block()
+			l.touch(d)
+		}
+	}
+	h.identified, h.accepted, h.validated = false, false, false
+	l.endGrace(h)
+	l.hostChanged(h)
+	h.schedule()
+}
+
+func (l *Level) reroute(h *host) {
+	path, timeout := h.subportPath(), h.firstTimeout()
+	for _, d := range h.allDialogs() {
+		d.Reroute(path, timeout)
+		l.touch(d)
+	}
+	if h.retryAt != 0 {
+		l.sendBegin(h)
+	}
+}
+
+const (
+	// longestFrameTime is how long a segment should take on a slow path, unless
+	// it would then be shorter than leastCutSize, and mostly headers.
+	longestFrameTime = 250 * time.Millisecond
+	leastCutSize     = 256
+	// unmeasuredTimeout is added to a first timeout, for the delay that a
+	// resistance does not show.
+	unmeasuredTimeout = 100 * time.Millisecond
+)
+
+// subportPath sizes segments from the route's resistance, which is about the
+// milliseconds that a frame of NMSS bytes takes.
+func (h *host) subportPath() subport.Path {
+	if h == h.level.self {
+		return subport.Path{SegmentSize: MaxMessageSize}
+	}
+	full, resistance := int64(h.level.config.SegmentSize), int64(h.path.Resistance)
+	size := full
+	if longest := longestFrameTime.Milliseconds(); resistance > longest {
+		size = min(full, max(leastCutSize, full*longest/resistance))
+	}
+	if h.path.SegmentSize >= wire.MinSegmentSize {
+		size = min(size, int64(h.path.SegmentSize))
+	}
+	return subport.Path{
+		SegmentSize: int(size) - wire.RouterHeaderSize - wire.SegmentHeaderSize,
+		FrameTime:   time.Duration(resistance * int64(time.Millisecond) * size / full),
+	}
+}
+
+// firstTimeout is how long to wait for an answer that has not been timed yet.
+func (h *host) firstTimeout() time.Duration {
+	timeout := unmeasuredTimeout + 2*h.subportPath().FrameTime
+	if h.plm != nil {
+		// Not its timeout, which one late frame can inflate for as long as it is idle.
+		timeout += min(h.plm.LeastRoundTrip(), time.Second)
+	}
+	return min(timeout, h.level.config.PortSegmentTimeout)
+}

@@ -1,0 +1,96 @@
+package port
+
+import (
+	"math"
+
+	"github.com/openbna/bna/internal/buffer"
+)
+
+const (
+	// turnSegments is how many full segments a dialog sends before the next
+	// one that waits for the same host has its turn.
+	turnSegments = 4
+	// maxOvertaken bounds the dialogs that a short exchange may pass. With more
+	// waiting, short exchanges are themselves the load.
+	maxOvertaken = 64
+)
+
+// transmit collects a dialog's data if it need not wait, and queues it for a turn
+// if any is left.
+func (l *Level) transmit(d *dialog, turn int) {
+	h := d.host
+	if d.queued || !d.Sendable() {
+		return
+	}
+	switch {
+	case turn > 0:
+	case h == l.self || d.user == nil || d.Sparse() && h.turns.Len() < maxOvertaken:
+		turn = math.MaxInt
+	case h.turns.Len() == 0 && h.writable():
+		turn = h.turnSize()
+	}
+	if turn > 0 {
+		var bytes int
+		h.out, bytes = d.Transmit(l.now, h.out, turn)
+		h.outBytes += bytes
+	}
+	if d.Sendable() {
+		d.queued = true
+		h.turns.Push(d)
+	}
+}
+
+func (h *host) turnSize() int { return turnSegments * h.subportPath().SegmentSize }
+
+func (l *Level) touchHost(h *host) {
+	if !h.touched {
+		h.touched = true
+		l.touchedHosts.Push(h)
+	}
+}
+
+// settleHost gives turns to the dialogs that wait for a host, and sends its frames.
+func (l *Level) settleHost(h *host) {
+	if h == l.self {
+		h.touched = false
+		frames := h.out
+		h.out, h.outBytes = h.spare, 0
+		l.selectPorts(h, frames)
+		clear(frames)
+		h.spare = frames[:0]
+		return
+	}
+	for h.turns.Len() > 0 && (!(*h.turns.At(0)).Sendable() || h.writable()) {
+		d := h.turns.Pop()
+		d.queued = false
+		l.advance(d, h.turnSize())
+	}
+	h.flush()
+	h.touched = false
+	l.noteState(h)
+	l.forgetAbsent(h)
+}
+
+// writable reports whether the router has room for a turn of data.
+func (h *host) writable() bool {
+	if h.outBytes >= h.turnSize() {
+		h.flush()
+	}
+	if !h.hasRoom && !h.awaitsRoom && h.router != nil {
+		h.hasRoom = h.router.Writable(h.node, h.roomMade)
+		h.awaitsRoom = !h.hasRoom
+	}
+	return h.hasRoom
+}
+
+func (h *host) flush() {
+	switch {
+	case len(h.out) == 0:
+	case h.router == nil:
+		buffer.ReleaseAll(h.out)
+	default:
+		h.router.Send(h.node, h.out)
+	}
+	clear(h.out)
+	h.out, h.outBytes, h.hasRoom = h.out[:0], 0, false
+}
