@@ -78,9 +78,10 @@ func routes(list *api.RouteList) string {
 			seen[routing.GetVia()] = true
 		}
 	}
-	const mostColumns = 256
+	// Another host's answer could otherwise ask for millions of rows in every column.
+	const mostColumns, mostCells = 256, 1 << 20
 	neighbors := slices.Sorted(maps.Keys(seen))
-	neighbors = neighbors[:min(len(neighbors), mostColumns)]
+	neighbors = neighbors[:min(len(neighbors), mostColumns, mostCells/max(1, len(list.GetRoutes())))]
 	headings := []string{"NODE", "HOST", "REACHABLE", "VIA", "HOPS", "RESISTANCE"}
 	for _, neighbor := range neighbors {
 		headings = append(headings, fmt.Sprintf("VIA %d", neighbor))
@@ -99,6 +100,9 @@ func routes(list *api.RouteList) string {
 	text := t.text("No other node is known.")
 	if len(neighbors) > 0 {
 		text += "Routings are hops/resistance, and * marks the one in use.\n"
+	}
+	if left := len(seen) - len(neighbors); left > 0 {
+		text += line("The columns of %d more neighbors are left out; --json has them.", left)
 	}
 	return text
 }

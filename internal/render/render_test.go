@@ -2,6 +2,7 @@ package render_test
 
 import (
 	"encoding/json"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -110,5 +111,17 @@ func TestOneLongCellWidensNoOtherRow(t *testing.T) {
 	text := render.Text(&api.ExecuteResponse{Result: &api.ExecuteResponse_Hosts{Hosts: list}})
 	if !strings.Contains(text, list.Hosts[0].Name) || len(text) > 200_000 {
 		t.Errorf("the table has %d bytes", len(text))
+	}
+}
+
+func TestAHugeRoutingTableLosesColumnsAndSaysSo(t *testing.T) {
+	list := &api.RouteList{Routes: slices.Repeat([]*api.Route{{}}, 16384)}
+	list.Routes[0] = new(api.Route)
+	for via := range uint32(256) {
+		list.Routes[0].Routings = append(list.Routes[0].Routings, &api.Routing{Via: via + 1})
+	}
+	text := render.Text(&api.ExecuteResponse{Result: &api.ExecuteResponse_Routes{Routes: list}})
+	if !strings.Contains(text, "VIA 64\n") || !strings.Contains(text, "192 more neighbors") {
+		t.Errorf("the table begins %.700s and ends %s", text, text[len(text)-100:])
 	}
 }
