@@ -2,6 +2,8 @@ package nsm
 
 import (
 	"context"
+	"fmt"
+	"math"
 	"strings"
 
 	"github.com/openbna/bna/api"
@@ -128,6 +130,18 @@ func callCommands() []command {
 				stations, err := m.ClearCall(call.Neighbor, call.By)
 				return "Clearing " + strings.Join(stations, ", ") + ".", err
 			})
+		},
+	}, {
+		Syntax: oim.Syntax{Name: "CLEAR X25CALL", Operands: "number", Help: "End an X.25 call, by its number in CALLS."},
+		class:  config.Operation, phases: anyPhase,
+		parse: func(p *oim.Parser) action {
+			number := p.Number("a call's number", 1, math.MaxInt64)
+			return action{run: func(_ context.Context, n *Node, _ caller.Identity) (*api.ExecuteResponse, error) {
+				if err := n.X25().Clear(number); err != nil {
+					return nil, err
+				}
+				return done(fmt.Sprintf("Call %d is cleared.", number)), nil
+			}}
 		},
 	}, {
 		Syntax: oim.Syntax{Name: "SAVE", Operands: "station", Help: "Keep a station closed once it closes, so that its line can be tested."},

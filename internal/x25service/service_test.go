@@ -176,6 +176,18 @@ func TestRefusals(t *testing.T) {
 	awaitReport(t, h, "the call was cleared")
 }
 
+func TestAnOperatorFreesThePlaceOfAnIdleCaller(t *testing.T) {
+	t.Parallel()
+	h := serve(t, conversation, ", MAXCALLS=1")
+	idle := runPAD(t, h, "7370")
+	idle.sees("pid")
+	h.Execute(fmt.Sprint("CLEAR X25CALL ", h.Node.X25().Calls().Calls[1].Id)) // the service's end
+	idle.sees("CLR DER C:9 D:122")
+	idle.exits(1)
+	testnet.Await(t, "the place to be free", func() bool { return h.Node.X25ServiceCounts()[0].Active == 0 })
+	runPAD(t, h, "7370").sees("pid")
+}
+
 func TestServiceJoinsAHost(t *testing.T) {
 	t.Parallel()
 	network := testnet.Line(t, 2)
