@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bytes"
+	"flag"
 	"slices"
 	"strings"
 	"testing"
@@ -12,6 +13,13 @@ import (
 	"github.com/openbna/bna/internal/wire"
 	"github.com/openbna/bna/internal/wire/packet"
 )
+
+// The seed is fixed unless -rapid.seed gives another.
+func init() {
+	if err := flag.Set("rapid.seed", "1"); err != nil {
+		panic(err)
+	}
+}
 
 // The secrets are runs of a byte that nothing else in these frames has.
 const secretByte = 0xE9 // Z in EBCDIC

@@ -1,3 +1,7 @@
+//go:build browser
+
+// The tag spares a plain 'go test' from compiling the browser's large driver.
+
 package statuspage_test
 
 import (
