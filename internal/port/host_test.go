@@ -105,7 +105,7 @@ func TestPasswordGuessesArePaced(t *testing.T) {
 	simulate(t, func(t *testing.T, n *network) {
 		a := n.join("A", func(c *config.Node) { c.Passwords[2] = config.Password{Expect: "right"} })
 		a.PathChanged(2, n.path)
-		answers := n.record(true, func(p packet) bool { return strings.Contains(wire.DescribePortFrame(p.frame), "ACCEPTANCE") })
+		answers := n.record(true, isAcceptance)
 		guess := func(password string) {
 			id := wire.PLMIdentification{Version: wire.CurrentVersion(), Revalidation: 1, Host: "B", Incarnation: 5, Password: password}
 			n.inject(packet{from: 2, to: 1, frame: id.AppendTo(nil)})
@@ -208,7 +208,7 @@ func TestVersionNegotiation(t *testing.T) {
 	simulate(t, func(t *testing.T, n *network) {
 		a := n.join("A")
 		a.PathChanged(2, n.path)
-		answers := n.record(true, func(p packet) bool { return strings.Contains(wire.DescribePortFrame(p.frame), "ACCEPTANCE") })
+		answers := n.record(true, isAcceptance)
 		id := wire.PLMIdentification{Version: wire.Version{Protocol: 3}, Revalidation: 9, Host: "B", Incarnation: 5}
 		n.inject(packet{from: 2, to: 1, frame: id.AppendTo(nil)})
 		wantEqual(t, "B", a.view(2), "UNAVAILABLE its port level speaks protocol 3, which has nothing in common with ours")
@@ -413,4 +413,10 @@ func isDone(c <-chan struct{}) bool {
 	default:
 		return false
 	}
+}
+
+func isAcceptance(p packet) bool {
+	control, _ := wire.DecodePLMControl(p.frame)
+	_, ok := control.(wire.PLMAcceptance)
+	return ok
 }

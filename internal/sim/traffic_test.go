@@ -18,7 +18,7 @@ func (n *network) printTraffic(i int, node *nsm.Node) {
 		text := fmt.Sprintf("%x", frame.Information)
 		if routed := wire.RouterFrame(frame.Information); routed.Check() == nil {
 			if text = routed.String(); !routed.IsControl() {
-				text += " " + wire.DescribePortFrame(routed.Body())
+				text += " " + describePortFrame(routed.Body())
 			}
 		}
 		direction := map[bool]string{true: "sends", false: "gets"}[frame.Sent]
@@ -33,4 +33,27 @@ func (n *network) printTraffic(i int, node *nsm.Node) {
 			fmt.Printf("%11.6f %s reports %s\n", n.now().Seconds(), hostName(i), report.GetText())
 		}
 	}()
+}
+
+// describePortFrame explains any port frame in one line, which shows neither a
+// password nor a user's text.
+func describePortFrame(frame []byte) string {
+	if wire.IsPLMControl(frame) {
+		control, err := wire.DecodePLMControl(frame)
+		if err != nil {
+			return err.Error()
+		}
+		return control.String()
+	}
+	f, err := wire.DecodeSubportFrame(frame)
+	if err != nil {
+		return err.Error()
+	}
+	if f.Kind == wire.SubportSegment && f.Last && f.Destination.Port == wire.PLMPort {
+		// This fails for the tail of a message that took several segments.
+		if message, err := wire.DecodePLMMessage(f.Text); err == nil {
+			return f.String() + ": " + message.String()
+		}
+	}
+	return f.String()
 }

@@ -43,26 +43,3 @@ func (r *reader) subportAddress(whose string) SubportAddress {
 func IsPLMControl(frame []byte) bool {
 	return len(frame) > 0 && PortFrameType(frame[0]) == PortPLMControl
 }
-
-// DescribePortFrame explains any port frame in one line, which shows neither a
-// password nor a user's text.
-func DescribePortFrame(frame []byte) string {
-	if IsPLMControl(frame) {
-		control, err := DecodePLMControl(frame)
-		if err != nil {
-			return err.Error()
-		}
-		return control.String()
-	}
-	f, err := DecodeSubportFrame(frame)
-	if err != nil {
-		return err.Error()
-	}
-	if f.Kind == SubportSegment && f.Last && f.Destination.Port == PLMPort {
-		// This fails for the tail of a message that took several segments.
-		if message, err := DecodePLMMessage(f.Text); err == nil {
-			return f.String() + ": " + message.String()
-		}
-	}
-	return f.String()
-}
