@@ -35,63 +35,68 @@ func (r *recording) add(frame station.Captured) {
 	r.frames = append(r.frames, frame)
 }
 
-func (r *recording) has(kind packet.Type, modulo int) bool {
+// packetIn returns no packet for a frame of the link level. The information of
+// an FRMR, which follows a repeated SABM on a stalled machine, can look like one.
+func packetIn(frame station.Captured) packet.Packet {
+	if frame.Header != nil && frame.Header[1]&1 != 0 {
+		return packet.Packet{Type: packet.Unknown}
+	}
+	p, _ := packet.Parse(frame.Information)
+	return p
+}
+
+func (r *recording) has(kind packet.Type) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return slices.ContainsFunc(r.frames, func(frame station.Captured) bool {
-		p, _ := packet.Parse(frame.Information)
-		return p.Type == kind && p.Modulo == modulo
+		return packetIn(frame).Type == kind
 	})
 }
 
-// record has two nodes send every type of packet over LAPB, in both modulos, and
+// record has two nodes send every type of packet over LAPB, and
 // set up a permanent circuit over XOT.
-func record(t *testing.T) []station.Captured {
+func record(t *testing.T, modulo int) []station.Captured {
 	lapb, xot := testnet.FreeAddress(t), testnet.FreeAddress(t)
 	r, ctx := &recording{}, t.Context()
-	b := start(t, 2, `ADD STATION L TYPE=X25LINK (LISTEN="tcp://%s", ROLE=DCE, ADDRESS="31102");
+	b := start(t, 2, `ADD STATION L TYPE=X25LINK (LISTEN="tcp://%s", ROLE=DCE, ADDRESS="31102", PACKETMODULO=%d, HIGHCHANNEL=4095);
 		ADD STATION GATE TYPE=XOT (LISTEN="tcp://%s");
-		ADD STATION P TYPE=X25PVC (LINK=GATE, CHANNEL=5, REMOTECHANNEL=6, AUTOINIT=FALSE);`, lapb, xot)
+		ADD STATION P TYPE=X25PVC (LINK=GATE, CHANNEL=5, REMOTECHANNEL=6, AUTOINIT=FALSE);`, lapb, modulo, xot)
 	b.Node.Tap().Set(r.add)
-	a := start(t, 1, `ADD STATION L TYPE=X25LINK (DIAL="tcp://%s", ADDRESS="31101"); ADD X25ROUTE "*" (VIA=L);
+	a := start(t, 1, `ADD STATION L TYPE=X25LINK (DIAL="tcp://%s", ADDRESS="31101", PACKETMODULO=%d, HIGHCHANNEL=4095);
+		ADD X25ROUTE "*" (VIA=L);
 		ADD STATION OUT TYPE=XOT (DIAL="tcp://%s");
-		ADD STATION P TYPE=X25PVC (LINK=OUT, CHANNEL=6, REMOTECHANNEL=5, AUTOINIT=FALSE);`, lapb, xot)
+		ADD STATION P TYPE=X25PVC (LINK=OUT, CHANNEL=6, REMOTECHANNEL=5, AUTOINIT=FALSE);`, lapb, modulo, xot)
 	l := listen(t, b, "44")
-	await := func(kind packet.Type, modulo int) {
-		testnet.Await(t, fmt.Sprint(kind, " modulo ", modulo), func() bool { return r.has(kind, modulo) })
+	await := func(kind packet.Type) {
+		testnet.Await(t, fmt.Sprint(kind, " modulo ", modulo), func() bool { return r.has(kind) })
 	}
-	for _, modulo := range []int{8, 128} {
-		for _, h := range []*testnet.Host{b, a} {
-			h.Execute(fmt.Sprintf("MODIFY STATION L (PACKETMODULO=%d, HIGHCHANNEL=4095)", modulo))
-		}
-		awaitLinks(t, a, b)
-		caller, called := connect(t, a, l, "3110244", client.CallOptions{
-			Subaddress: "7", UserData: []byte("\xC0call"), CallFacilities: client.CallFacilities{
-				PacketSize: 4096, Window: 5, Throughput: 9600, ReverseCharging: true, FastSelect: true, Group: &client.ClosedUserGroup{Index: 42},
-			}})
-		must(t, caller.Send(ctx, client.CallData{Bytes: bytes.Repeat([]byte("long"), 10000), Qualified: true}))
-		await(packet.ReceiveNotReady, modulo)
-		_, err := called.Receive(ctx)
-		must(t, errors.Join(err, called.Send(ctx, client.CallData{Bytes: []byte("confirm")}), called.Flush(ctx)))
-		var reading sync.WaitGroup
-		reading.Go(func() { _, _ = called.Receive(ctx) })
-		must(t, caller.Send(ctx, client.CallData{Bytes: []byte("confirm"), Confirm: true}))
-		reading.Wait()
-		must(t, errors.Join(caller.Interrupt(ctx, []byte{0}), caller.Reset(ctx, 250), caller.Clear(241, []byte("done"))))
-		await(packet.ClearConfirmation, modulo)
+	awaitLinks(t, a, b)
+	caller, called := connect(t, a, l, "3110244", client.CallOptions{
+		Subaddress: "7", UserData: []byte("\xC0call"), CallFacilities: client.CallFacilities{
+			PacketSize: 4096, Window: 5, Throughput: 9600, ReverseCharging: true, FastSelect: true, Group: &client.ClosedUserGroup{Index: 42},
+		}})
+	must(t, caller.Send(ctx, client.CallData{Bytes: bytes.Repeat([]byte("long"), 10000), Qualified: true}))
+	await(packet.ReceiveNotReady)
+	_, err := called.Receive(ctx)
+	must(t, errors.Join(err, called.Send(ctx, client.CallData{Bytes: []byte("confirm")}), called.Flush(ctx)))
+	var reading sync.WaitGroup
+	reading.Go(func() { _, _ = called.Receive(ctx) })
+	must(t, caller.Send(ctx, client.CallData{Bytes: []byte("confirm"), Confirm: true}))
+	reading.Wait()
+	must(t, errors.Join(caller.Interrupt(ctx, []byte{0}), caller.Reset(ctx, 250), caller.Clear(241, []byte("done"))))
+	await(packet.ClearConfirmation)
 
-		_, err = a.Client.PlaceCall(ctx, "9", client.CallOptions{CallFacilities: client.CallFacilities{Group: &client.ClosedUserGroup{Index: 1234, Bilateral: true}}})
-		if !errors.Is(err, client.CauseNotObtainable) {
-			t.Fatal(err)
-		}
-		b.Execute("MODIFY STATION L (HIGHCHANNEL=10)")
-		await(packet.RestartConfirmation, modulo)
-		awaitLinks(t, a, b)
-		if _, err = a.Client.PlaceCall(ctx, "3110244", client.CallOptions{}); !errors.Is(err, client.CauseLocalProcedureError) {
-			t.Fatal(err)
-		}
+	_, err = a.Client.PlaceCall(ctx, "9", client.CallOptions{CallFacilities: client.CallFacilities{Group: &client.ClosedUserGroup{Index: 1234, Bilateral: true}}})
+	if !errors.Is(err, client.CauseNotObtainable) {
+		t.Fatal(err)
 	}
-	await(packet.PVCSetup, 8)
+	b.Execute("MODIFY STATION L (HIGHCHANNEL=10)")
+	await(packet.RestartConfirmation)
+	awaitLinks(t, a, b)
+	if _, err = a.Client.PlaceCall(ctx, "3110244", client.CallOptions{}); !errors.Is(err, client.CauseLocalProcedureError) {
+		t.Fatal(err)
+	}
+	await(packet.PVCSetup)
 	b.Node.Tap().Set(nil)
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -123,7 +128,7 @@ var tsharkFields = strings.Fields(`_ws.malformed _ws.expert.message x25.mod x25.
 func TestTsharkReadsEveryPacketType(t *testing.T) {
 	program := testtool.Need(t, "tshark")
 	t.Parallel()
-	frames := record(t)
+	frames := slices.Concat(record(t, 8), record(t, 128))
 	arguments := []string{"-n", "-r", "-", "-T", "fields", "-E", "occurrence=f"}
 	for _, field := range tsharkFields {
 		arguments = append(arguments, "-e", field)
@@ -145,9 +150,9 @@ func TestTsharkReadsEveryPacketType(t *testing.T) {
 			}
 		}
 		decoded = append(decoded, text)
-		p, _ := packet.Parse(frames[i].Information)
+		p := packetIn(frames[i])
 		if strings.Contains(text, "_ws.") || !hasFields(text, sequenceFields(p)) && !hasFields(text, sequenceFields(swapped(p))) {
-			t.Errorf("frame %d is %v, and tshark reads%s", i+1, p, text)
+			t.Errorf("frame %d is %v (%x %.16x), and tshark reads%s", i+1, p, frames[i].Header, frames[i].Information, text)
 		}
 	}
 	for _, modulo := range []string{"mod=1 ", "mod=2 "} {
