@@ -22,6 +22,9 @@ import (
 
 var soak = flag.Duration("soak", 0, "run TestSoak for this long")
 
+// soakHosts are those that keep running.
+var soakHosts = []string{"A", "B", "E"}
+
 // soakGauges are what must stay flat, each with the growth that is taken for noise.
 var soakGauges = []struct {
 	metric      string
@@ -44,7 +47,15 @@ func TestSoak(t *testing.T) {
 	var work sync.WaitGroup
 	defer work.Wait()
 	defer cancel()
-	for name, operation := range soakOperations(t, nodes["A"], nodes["E"]) {
+	operations := soakOperations(t, nodes["A"], nodes["E"])
+	for _, operation := range operations {
+		succeed(t, operation()) // each client makes its lasting connections
+	}
+	resting := map[string]float64{}
+	for _, host := range soakHosts {
+		resting[host] = nodes[host].gauge("process_open_fds")
+	}
+	for name, operation := range operations {
 		work.Go(func() {
 			count := 0
 			for ; ctx.Err() == nil; count++ {
@@ -64,20 +75,18 @@ func TestSoak(t *testing.T) {
 	random, faults := rand.New(rand.NewPCG(1, 1)), 0
 	for ; ctx.Err() == nil; faults++ {
 		disturb(nodes, random)
-		for _, host := range []string{"A", "B", "E"} {
-			_, page := httpGet(t, nodes[host].http+"/metrics")
+		for _, host := range soakHosts {
 			for _, gauge := range soakGauges {
-				value, err := strconv.ParseFloat(regexp.MustCompile(`(?m)^` + gauge.metric + ` (.*)$`).FindStringSubmatch(page)[1], 64)
-				succeed(t, err)
-				samples[host+gauge.metric] = append(samples[host+gauge.metric], value/gauge.unit)
+				samples[host+gauge.metric] = append(samples[host+gauge.metric], nodes[host].gauge(gauge.metric)/gauge.unit)
 			}
 		}
 	}
 	finish()
+	work.Wait()
 	t.Logf("%d faults; one dialog carried %d messages through them all", faults, long.received.Load())
 
 	// The first quarter is left for pools and the log to fill.
-	for _, host := range []string{"A", "B", "E"} {
+	for _, host := range soakHosts {
 		for _, gauge := range soakGauges {
 			all := samples[host+gauge.metric]
 			early, late := median(all[len(all)/4:len(all)/2]), median(all[len(all)*3/4:])
@@ -86,7 +95,23 @@ func TestSoak(t *testing.T) {
 				t.Errorf("%s's %s grew", host, gauge.metric)
 			}
 		}
+		// Under load the count follows the tasks and copies in progress; at rest it is exact.
+		const longFlowsClient = 1
+		testnet.Await(t, host+"'s descriptors to be as at first", func() bool {
+			return nodes[host].gauge("process_open_fds") <= resting[host]+longFlowsClient
+		})
+		t.Logf("%s descriptors at rest: %.0f, then %.0f", host, resting[host], nodes[host].gauge("process_open_fds"))
 	}
+}
+
+func (n *node) gauge(metric string) float64 {
+	n.t.Helper()
+	_, page := httpGet(n.t, n.http+"/metrics")
+	value, err := strconv.ParseFloat(regexp.MustCompile(`(?m)^` + metric + ` (.*)$`).FindStringSubmatch(page)[1], 64)
+	if err != nil {
+		n.t.Fatal(err)
+	}
+	return value
 }
 
 func soakOperations(t *testing.T, a, e *node) map[string]func() error {
