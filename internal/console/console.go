@@ -71,7 +71,7 @@ func (c *Console) Run(ctx context.Context, shell Shell, failed func(line int, er
 	read := func(prompt string) (line string, err error) {
 		if count++; c.editor != nil {
 			line, err = c.editor.readLine(ctx, shell, prompt)
-		} else if line, err = readUntilDone(ctx, script.Next); err != nil && ctx.Err() == nil {
+		} else if line, err = Interruptibly(ctx, script.Next); err != nil && ctx.Err() == nil {
 			err = fmt.Errorf("line %d: %w", count, err)
 		}
 		return strings.TrimSpace(strings.TrimPrefix(line, "\ufeff")), err
@@ -129,22 +129,21 @@ func (c *Console) execute(ctx context.Context, shell Shell, line string) error {
 	return shell.Execute(ctx, line)
 }
 
-// readUntilDone abandons a read, which cannot be interrupted, when ctx ends.
-func readUntilDone(ctx context.Context, read func() (string, error)) (string, error) {
-	type result struct {
-		line string
-		err  error
-	}
-	done := make(chan result, 1)
+// Interruptibly returns the result of a read or a write of a standard stream.
+// That cannot be interrupted, so it is left behind if ctx ends first.
+func Interruptibly[T any](ctx context.Context, operation func() (T, error)) (T, error) {
+	var result, none T
+	done := make(chan error, 1)
 	go func() {
-		line, err := read()
-		done <- result{line, err}
+		var err error
+		result, err = operation()
+		done <- err
 	}()
 	select {
-	case r := <-done:
-		return r.line, r.err
+	case err := <-done:
+		return result, err
 	case <-ctx.Done():
-		return "", ctx.Err()
+		return none, ctx.Err()
 	}
 }
 

@@ -75,7 +75,7 @@ func (e *editor) readLine(ctx context.Context, shell Shell, prompt string) (stri
 	}
 	e.setReading(true)
 	defer e.setReading(false)
-	line, err := readUntilDone(ctx, e.terminal.ReadLine)
+	line, err := Interruptibly(ctx, e.terminal.ReadLine)
 	if errors.Is(err, term.ErrPasteIndicator) {
 		err = nil
 	}

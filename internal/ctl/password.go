@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/openbna/bna/internal/console"
 	"github.com/openbna/bna/internal/password"
 )
 
@@ -64,7 +65,7 @@ func (a *app) readPassword(ctx context.Context, prompt string) (string, error) {
 		defer fmt.Fprintln(a.stderr)
 		read = func() ([]byte, error) { return term.ReadPassword(fd) }
 	}
-	text, err := interruptibly(ctx, read)
+	text, err := console.Interruptibly(ctx, read)
 	return string(text), err
 }
 

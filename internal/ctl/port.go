@@ -9,6 +9,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
+	"github.com/openbna/bna/internal/console"
 )
 
 func (a *app) portCommand() *cobra.Command {
@@ -63,7 +64,10 @@ func (a *app) send(ctx context.Context, attributes client.PortAttributes, option
 	open, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	go func() { end(awaitFailure(ctx, subfile)) }()
-	sent, err := interruptibly(open, func() (int64, error) { return copyStream(conn, a.stdin) })
+	sent, err := console.Interruptibly(open, func() (int64, error) { return copyStream(conn, a.stdin) })
+	if errors.Is(err, context.Canceled) && ctx.Err() == nil {
+		err = context.Cause(open) // the dialog ended first
+	}
 	if err == nil {
 		err = subfile.Close(ctx)
 	}
@@ -114,7 +118,7 @@ func (a *app) receive(ctx context.Context, attributes client.PortAttributes) err
 		return err
 	}
 	defer subfile.Abort()
-	_, err = interruptibly(ctx, func() (int64, error) {
+	_, err = console.Interruptibly(ctx, func() (int64, error) {
 		return io.CopyBuffer(struct{ io.Writer }{a.stdout}, messageReader{ctx, subfile}, make([]byte, client.MaxRecordSize))
 	})
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/console"
 	"github.com/openbna/bna/internal/hostsvc/deck"
 	"github.com/openbna/bna/internal/render"
 	"github.com/openbna/bna/internal/report"
@@ -95,5 +96,5 @@ func (a *app) readDeck(ctx context.Context, file string) ([]byte, error) {
 	if file == "-" {
 		read = func() ([]byte, error) { return io.ReadAll(io.LimitReader(a.stdin, deck.MaxFile+1)) }
 	}
-	return interruptibly(ctx, read)
+	return console.Interruptibly(ctx, read)
 }

@@ -1,7 +1,6 @@
 package ctl
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"os"
@@ -19,24 +18,6 @@ func terminalOf[S any](stream S) (fd int, ok bool) {
 		return 0, false
 	}
 	return int(file.Fd()), term.IsTerminal(int(file.Fd()))
-}
-
-// interruptibly returns the result of a read or a write of a standard stream.
-// That cannot be interrupted, so it is left behind if ctx ends first.
-func interruptibly[T any](ctx context.Context, operation func() (T, error)) (T, error) {
-	var result, none T
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		result, err = operation()
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return result, err
-	case <-ctx.Done():
-		return none, context.Cause(ctx)
-	}
 }
 
 // hint tells a person at a terminal why nothing seems to happen, unless it is

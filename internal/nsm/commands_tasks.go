@@ -104,10 +104,6 @@ func taskList(tasks ...*hostpb.Task) *api.ExecuteResponse {
 	return &api.ExecuteResponse{Result: &api.ExecuteResponse_Tasks{Tasks: &api.TaskList{Tasks: tasks}}}
 }
 
-func (n *Node) actorOf(id caller.Identity) mix.Actor {
-	return mix.Actor{Agent: config.AgentOf(id), Operator: n.Config().ClassesOf(id).Has(config.Operation)}
-}
-
 // controlTask counts as an inquiry, so that a task's owner gets as far as the
 // check of whose task it is.
 func controlTask(host string, control *hostpb.Control) action {
@@ -115,7 +111,7 @@ func controlTask(host string, control *hostpb.Control) action {
 		return askAboutTasks(host, &hostpb.TaskRequest{Kind: &hostpb.TaskRequest_Control{Control: control}})
 	}
 	return action{inquiry: true, acts: true, run: func(ctx context.Context, n *Node, id caller.Identity) (response *api.ExecuteResponse, err error) {
-		actor := n.actorOf(id)
+		actor := mix.ActorOf(n.Config(), id)
 		var task *hostpb.Task
 		if control.GetTerminate() && n.tasks.spool != nil {
 			task, err = n.tasks.spool.Cancel(ctx, actor, control.GetNumber())
@@ -177,7 +173,7 @@ func parseDeleteJob(p *oim.Parser) action {
 		}
 		// Newest first, so that ending a running job starts none of the waiting ones.
 		for _, number := range slices.Backward(numbers) {
-			if _, err := n.tasks.spool.Remove(ctx, n.actorOf(id), number); err != nil {
+			if _, err := n.tasks.spool.Remove(ctx, mix.ActorOf(n.Config(), id), number); err != nil {
 				return nil, err
 			}
 		}

@@ -279,15 +279,20 @@ func parseNumber(k kind, word string) (n float64, ok bool) {
 	case kindFraction:
 		n, err = strconv.ParseFloat(word, 64)
 	default:
-		if strings.Trim(word, "0123456789.") == "" {
-			word += "s"
-		}
 		var d time.Duration
-		// The upper case of µ is the Greek letter, whose lower case Go also reads.
-		d, err = time.ParseDuration(strings.ToLower(word))
+		d, err = ParseDuration(word)
 		n = float64(d)
 	}
 	return n, err == nil && n >= 0 && n < largestExact
+}
+
+// ParseDuration reads a time such as 500ms, in any case. A bare number is seconds.
+func ParseDuration(word string) (time.Duration, error) {
+	if strings.Trim(word, "0123456789.") == "" {
+		word += "s"
+	}
+	// The upper case of µ is the Greek letter, whose lower case Go also reads.
+	return time.ParseDuration(strings.ToLower(word))
 }
 
 func (a *Attribute) within(k kind, n float64) bool {

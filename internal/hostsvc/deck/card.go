@@ -5,12 +5,12 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"time"
 	"unicode"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/openbna/bna/api/hostpb"
+	"github.com/openbna/bna/internal/oim"
 )
 
 // No error of this file repeats a record's text, which may hold a password.
@@ -107,10 +107,7 @@ func (s *Settings) SetAttribute(statement string) error {
 		}
 		s.Attributes.MemoryLimit = &size
 	case "MAXPROCTIME", "ELAPSEDLIMIT":
-		if strings.Trim(value, "0123456789.") == "" {
-			value += "s"
-		}
-		limit, err := time.ParseDuration(strings.ToLower(value))
+		limit, err := oim.ParseDuration(value)
 		if err != nil {
 			return errors.New(word + " takes a time such as 90s, 2h or 1h30m")
 		}

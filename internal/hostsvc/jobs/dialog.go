@@ -61,7 +61,7 @@ func (s *Spool) serve(c *hostsvc.Conversation) error {
 		case *hostpb.JobRequest_Follow:
 			return s.sendOutput(c, user, kind.Follow, true)
 		case *hostpb.JobRequest_Remove:
-			return s.withdraw(c, user, kind.Remove)
+			return s.withdraw(c, kind.Remove)
 		default:
 			err = fault.New(fault.Unsupported, "that is not a request of job transfer")
 		}
@@ -130,9 +130,8 @@ func (s *Spool) sendPart(c *hostsvc.Conversation, number uint32, from, to int64)
 	})
 }
 
-func (s *Spool) withdraw(c *hostsvc.Conversation, user config.Agent, number uint32) error {
-	operator := s.options.Manager.Config().ClassesOf(c.Caller()).Has(config.Operation)
-	task, err := s.Remove(c.Context(), mix.Actor{Agent: user, Operator: operator}, number)
+func (s *Spool) withdraw(c *hostsvc.Conversation, number uint32) error {
+	task, err := s.Remove(c.Context(), mix.ActorOf(s.options.Manager.Config(), c.Caller()), number)
 	if err != nil {
 		return err
 	}

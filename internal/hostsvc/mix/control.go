@@ -4,6 +4,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/openbna/bna/api/hostpb"
+	"github.com/openbna/bna/internal/caller"
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/hostsvc/fault"
 )
@@ -13,6 +14,11 @@ type Actor struct {
 	config.Agent
 	// Operator may act on anybody's.
 	Operator bool
+}
+
+// ActorOf returns a caller with the rights that a configuration gives them.
+func ActorOf(c *config.Node, id caller.Identity) Actor {
+	return Actor{Agent: config.AgentOf(id), Operator: c.ClassesOf(id).Has(config.Operation)}
 }
 
 // Check refuses an actor who may not act on a task.
