@@ -13,7 +13,7 @@ import (
 	"github.com/openbna/bna/internal/feature/command"
 )
 
-var update = flag.Bool("update", false, "rewrite docs/commands.md")
+var update = flag.Bool("update", false, "rewrite docs/reference/commands.md")
 
 const referenceHead = `# Command reference
 
@@ -25,7 +25,7 @@ when it is given alone; that form needs only the INQUIRY class, and works in any
 `
 
 func TestTheReferenceIsCurrent(t *testing.T) {
-	const path = "../../docs/commands.md"
+	const path = "../../docs/reference/commands.md"
 	want := reference(t)
 	if *update {
 		if err := os.WriteFile(path, []byte(want), 0o644); err != nil {
