@@ -124,10 +124,10 @@ func (n *Node) validateAttributes() error {
 		}
 	}
 	// A list of hosts that a whole network shares includes this one.
-	if address, listed := n.HostAddress(n.HostName); listed && n.Address != 0 && address != n.Address {
+	if address, listed := n.Hosts.Address(n.HostName); listed && n.Address != 0 && address != n.Address {
 		return fmt.Errorf("%s is this host's name, and this node is #%d, but ADD HOST makes it #%d", n.HostName, n.Address, address)
 	}
-	if host, listed := n.Hosts[n.Address]; listed && wire.FoldName(host) != wire.FoldName(n.HostName) {
+	if host := n.Hosts.At(n.Address).Name; host != "" && wire.FoldName(host) != wire.FoldName(n.HostName) {
 		return fmt.Errorf("#%d is this node, and this host is %s, but ADD HOST names it %s", n.Address, n.HostName, host)
 	}
 	return nil

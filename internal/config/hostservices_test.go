@@ -64,7 +64,8 @@ func TestHostServiceWarnings(t *testing.T) {
 		"guard":          {[]func(*Node){password, func(n *Node) { n.Packs["Q"] = Pack{Path: dir, Guard: dir + "/g"} }}, "change the guard file"},
 	} {
 		n := New("A")
-		n.Hosts[2], n.Packs["P"] = "B", Pack{Path: dir, Access: ReadWrite}
+		n.Hosts.Put(2, Host{Name: "B"})
+		n.Packs["P"] = Pack{Path: dir, Access: ReadWrite}
 		n.Users[Agent{"B", "ANN"}], n.Users[Agent{"B", "BOB"}], n.Users[Agent{"A", "CY"}] = User{}, User{}, User{}
 		for _, change := range test.changes {
 			change(n)

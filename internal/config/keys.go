@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/openbna/bna/internal/wire"
@@ -16,11 +15,10 @@ type HostAttributes struct {
 
 // PortVersion returns the port protocols that this host may speak with a node.
 func (n *Node) PortVersion(node wire.NodeAddress) wire.Version {
-	_, pinned := n.Keys[node]
 	switch {
 	case !slices.Contains(n.PortProtocols, 2) || n.SegmentSize < wire.MinSealedSegmentSize:
 		return wire.Version{Protocol: 1}
-	case pinned || !slices.Contains(n.PortProtocols, 1):
+	case n.Hosts.At(node).Pinned() || !slices.Contains(n.PortProtocols, 1):
 		return wire.Version{Protocol: 2}
 	}
 	return wire.Version{Protocol: 2, Compatibility: wire.AlsoThePrevious}
@@ -42,9 +40,9 @@ func (n *Node) validateKeys() error {
 	if !slices.Contains(n.PortProtocols, 1) {
 		return fmt.Errorf("PORTPROTOCOL allows only port protocol 2, but %s", obstacle)
 	}
-	for _, node := range slices.Sorted(maps.Keys(n.Keys)) {
-		if node != n.Address {
-			return fmt.Errorf("the KEY of host %s needs port protocol 2, but %s", n.Hosts[node], obstacle)
+	for _, node := range n.Hosts.Nodes() {
+		if host := n.Hosts.At(node); host.Pinned() && node != n.Address {
+			return fmt.Errorf("the KEY of host %s needs port protocol 2, but %s", host.Name, obstacle)
 		}
 	}
 	return nil

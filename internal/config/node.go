@@ -42,10 +42,9 @@ type Node struct {
 	Ensembles   map[string]Ensemble
 	Connections []Connection
 
-	Hosts       map[wire.NodeAddress]string       // ADD HOST
-	Keys        map[wire.NodeAddress]wire.HostKey // those of ADD HOST that pin one
-	Nodes       map[wire.NodeAddress]struct{}     // ADD NODE
-	Resistances map[wire.NodeAddress]uint16       // ADD NEIGHBOR: overrides of link resistance
+	Hosts       Hosts
+	Nodes       map[wire.NodeAddress]struct{} // ADD NODE
+	Resistances map[wire.NodeAddress]uint16   // ADD NEIGHBOR: overrides of link resistance
 	Passwords   map[wire.NodeAddress]Password
 
 	Authorizations  map[Agent]Classes
@@ -71,8 +70,6 @@ func New(hostName string) *Node {
 		Stations:        map[string]Station{},
 		Profiles:        map[string]Profile{},
 		Ensembles:       map[string]Ensemble{},
-		Hosts:           map[wire.NodeAddress]string{},
-		Keys:            map[wire.NodeAddress]wire.HostKey{},
 		Nodes:           map[wire.NodeAddress]struct{}{},
 		Resistances:     map[wire.NodeAddress]uint16{},
 		Passwords:       map[wire.NodeAddress]Password{},
@@ -96,8 +93,6 @@ func (n *Node) Clone() *Node {
 	c.Profiles = maps.Clone(n.Profiles)
 	c.Ensembles = maps.Clone(n.Ensembles)
 	c.Connections = slices.Clone(n.Connections)
-	c.Hosts = maps.Clone(n.Hosts)
-	c.Keys = maps.Clone(n.Keys)
 	c.Nodes = maps.Clone(n.Nodes)
 	c.Resistances = maps.Clone(n.Resistances)
 	c.Passwords = maps.Clone(n.Passwords)
@@ -127,27 +122,6 @@ func (n *Node) Validate() error {
 // Warnings lists what is valid but probably not what the operator wants.
 func (n *Node) Warnings() []string {
 	return slices.Concat(n.stationWarnings(), n.terminalWarnings(), n.accountWarnings(), n.userWarnings(), n.packWarnings())
-}
-
-// HostAddress returns the address that ADD HOST gave to a host.
-func (n *Node) HostAddress(name string) (wire.NodeAddress, bool) {
-	name = wire.FoldName(name)
-	for address, host := range n.Hosts {
-		if wire.FoldName(host) == name {
-			return address, true
-		}
-	}
-	return 0, false
-}
-
-// HostAddresses returns what HostAddress would for each host, by folded name. It
-// is for callers that look up many.
-func (n *Node) HostAddresses() map[string]wire.NodeAddress {
-	addresses := make(map[string]wire.NodeAddress, len(n.Hosts))
-	for address, host := range n.Hosts {
-		addresses[wire.FoldName(host)] = address
-	}
-	return addresses
 }
 
 // Password is the pair of passwords kept for another node. The station level

@@ -81,7 +81,7 @@ func (n *Node) validateSycom(s Station) error {
 		}
 		return nil
 	}
-	_, isHost := n.HostAddress(s.Name)
+	_, isHost := n.Hosts.Address(s.Name)
 	switch err := cmp.Or(s.Validate(), s.validateSycomNames()); {
 	case s.Medium() == MediumUDP:
 		return errors.New("a SYCOM line carries characters, which udp:// does not")

@@ -30,7 +30,7 @@ func TestSycomStationRules(t *testing.T) {
 	if err := n.validateStations(); err != nil || !s.Modem || s.Side != SycomUser || s.CharacterSize != 7 || s.Parity != ParityEven || s.SystemID != "A" {
 		t.Errorf("got %+v, %v", s, err)
 	}
-	n.Hosts[2] = "R"
+	n.Hosts.Put(2, Host{Name: "R"})
 	if err := n.validateStations(); err == nil || !strings.Contains(err.Error(), "cannot be that of a host") {
 		t.Errorf("got %v", err)
 	}

@@ -104,11 +104,10 @@ func (n *Node) userWarnings() (warnings []string) {
 	if len(n.Users) == 0 {
 		return nil
 	}
-	addresses, certified := n.HostAddresses(), n.certified()
+	certified := n.certified()
 	for _, agent := range n.sortedUsers() {
-		address, listed := addresses[wire.FoldName(agent.Host)]
-		_, pinned := n.Keys[address]
-		authenticates := listed && (pinned || n.Passwords[address].Expect != "" || certified[address])
+		address, listed := n.Hosts.Address(agent.Host)
+		authenticates := listed && (n.Hosts.At(address).Pinned() || n.Passwords[address].Expect != "" || certified[address])
 		if agent.Host != "" && agent.Host != wire.FoldName(n.HostName) && !authenticates && !n.IsSycomPeer(agent.Host) {
 			warnings = append(warnings, fmt.Sprintf("host %s has users here but no password or certificate, so any node can claim to be it: "+
 				"give it ADD HOST, and PASSWORD with EXPECT or a tls:// line, or pin its KEY", agent.Host))

@@ -119,7 +119,7 @@ func guessNeighbor(d *command.Draft, name oim.NodeName) oim.NodeName {
 	}
 	var nameless []wire.NodeAddress
 	for node := range d.Config.Nodes {
-		if _, named := d.Config.Hosts[node]; !named {
+		if !d.Config.Hosts.Has(node) {
 			nameless = append(nameless, node)
 		}
 	}

@@ -23,14 +23,7 @@ func nodeCommands() []command.Command {
 	modifyHost := declare("MODIFY HOST", "name [#address] [(attributes)]",
 		"Give a listed host another node or key. Its key goes with it; connections and passwords stay with the old address.", parseHost(key, true))
 	addHost.Attributes, modifyHost.Attributes = key, key
-	addHost.Write = writeEach(func(c *config.Node) map[wire.NodeAddress]string { return c.Hosts },
-		func(c *config.Node, node wire.NodeAddress) string {
-			line := fmt.Sprintf("ADD HOST %s #%d", oim.QuoteName(c.Hosts[node]), node)
-			if key, pinned := c.Keys[node]; pinned {
-				line += fmt.Sprintf(" (KEY=%s)", oim.Quote(key.String()))
-			}
-			return line
-		})
+	addHost.Write = writeHosts
 	addNode := declare("ADD NODE", "#address", "List a node that frames may be routed to under VALIDATE = ALL, without admitting its host.", parseAddNode)
 	addNode.Write = writeEach(func(c *config.Node) map[wire.NodeAddress]struct{} { return c.Nodes },
 		func(_ *config.Node, node wire.NodeAddress) string { return fmt.Sprintf("ADD NODE #%d", node) })
@@ -47,8 +40,7 @@ func nodeCommands() []command.Command {
 	return []command.Command{
 		addHost,
 		modifyHost,
-		declare("DELETE HOST", "host", "Undo ADD HOST. Connections and passwords stay, by address.",
-			parseDeleteEntry("HOST", func(c *config.Node) map[wire.NodeAddress]string { return c.Hosts })),
+		declare("DELETE HOST", "host", "Undo ADD HOST. Connections and passwords stay, by address.", parseDeleteHost),
 		addNode,
 		declare("MODIFY NODE", "#address #address", "List the second node in place of the first.", parseModifyNode),
 		declare("DELETE NODE", "#address", "Undo ADD NODE.",
@@ -62,7 +54,7 @@ func nodeCommands() []command.Command {
 
 // formatNode writes a node by its host's name, if it has one that reads back.
 func formatNode(c *config.Node, node wire.NodeAddress) string {
-	if host, listed := c.Hosts[node]; listed && node != c.Address {
+	if host := c.Hosts.At(node).Name; host != "" && node != c.Address {
 		return oim.QuoteName(host)
 	}
 	return fmt.Sprintf("#%d", node)
@@ -86,13 +78,35 @@ func parseDeleteEntry[V any](kind string, table func(*config.Node) map[wire.Node
 				return fmt.Errorf("there was no ADD %s for %s", kind, name)
 			}
 			delete(table(d.Config), node)
-			if _, isHost := d.Config.Hosts[node]; !isHost {
-				delete(d.Config.Keys, node)
-			}
 			d.Message = fmt.Sprintf("%s %s deleted.", kind, name)
 			return nil
 		}}
 	}
+}
+
+func writeHosts(c *config.Node) (lines []string) {
+	for _, node := range c.Hosts.Nodes() {
+		host := c.Hosts.At(node)
+		line := fmt.Sprintf("ADD HOST %s #%d", oim.QuoteName(host.Name), node)
+		if host.Pinned() {
+			line += fmt.Sprintf(" (KEY=%s)", oim.Quote(host.Key.String()))
+		}
+		lines = append(lines, line)
+	}
+	return lines
+}
+
+func parseDeleteHost(p *oim.Parser) command.Action {
+	name := p.Node()
+	return command.Action{Change: func(d *command.Draft) error {
+		node, _ := d.Address(name)
+		if !d.Config.Hosts.Has(node) {
+			return fmt.Errorf("there was no ADD HOST for %s", name)
+		}
+		d.Config.Hosts.Delete(node)
+		d.Message = fmt.Sprintf("HOST %s deleted.", name)
+		return nil
+	}}
 }
 
 func parseHost(attributes []oim.Attribute, modify bool) func(*oim.Parser) command.Action {
@@ -110,28 +124,28 @@ func parseHost(attributes []oim.Attribute, modify bool) func(*oim.Parser) comman
 
 // listHost adds or modifies a host. A node of 0 is the one that it has.
 func listHost(d *command.Draft, name string, node wire.NodeAddress, settings oim.Settings, modify bool) error {
-	old, listed := d.HostAddress(name)
+	hosts := &d.Config.Hosts
+	old, listed := hosts.Address(name)
 	node = cmp.Or(node, old)
-	switch other, taken := d.Config.Hosts[node]; {
+	switch {
 	case modify && !listed:
 		return fmt.Errorf("there was no ADD HOST for %s", name)
 	case !modify && listed:
 		return fmt.Errorf("HOST %s is already listed, as #%d; MODIFY HOST changes it", name, old)
-	case taken && node != old:
-		return fmt.Errorf("#%d is already the node of host %s", node, other)
+	case hosts.Has(node) && node != old:
+		return fmt.Errorf("#%d is already the node of host %s", node, hosts.At(node).Name)
 	}
-	given := config.HostAttributes{Key: d.Config.Keys[old]}
-	delete(d.Config.Hosts, old)
-	delete(d.Config.Keys, old)
-	if err := errors.Join(oim.Apply(&given, settings), command.Room("HOST", len(d.Config.Hosts))); err != nil {
+	given := config.HostAttributes{Key: hosts.At(old).Key}
+	hosts.Delete(old)
+	if err := errors.Join(oim.Apply(&given, settings), command.Room("HOST", hosts.Len())); err != nil {
 		return err
 	}
-	d.ListHost(name, node)
+	hosts.Put(node, config.Host{Name: name, Key: given.Key})
 	d.Message = fmt.Sprintf("HOST %s is #%d.", name, node)
-	if given.Key != (wire.HostKey{}) {
+	if hosts.At(node).Pinned() {
 		d.Message = fmt.Sprintf("HOST %s is #%d, and its key is pinned.", name, node)
 	}
-	return command.Put("HOST", d.Config.Keys, node, given.Key)
+	return nil
 }
 
 func parseAddNode(p *oim.Parser) command.Action {

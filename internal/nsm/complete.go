@@ -1,7 +1,6 @@
 package nsm
 
 import (
-	"maps"
 	"slices"
 	"strings"
 
@@ -47,7 +46,10 @@ func (n *Node) names(noun oim.Noun) (names []string) {
 			names = append(names, agent.String())
 		}
 	case command.AHost, oim.HostOrNode:
-		names = slices.Sorted(maps.Values(c.Hosts))
+		for _, node := range c.Hosts.Nodes() {
+			names = append(names, c.Hosts.At(node).Name)
+		}
+		slices.Sort(names)
 		for _, host := range n.Hosts() {
 			if host.Name != "" {
 				names = append(names, host.Name)

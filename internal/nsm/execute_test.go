@@ -34,7 +34,7 @@ func TestAFailedOperationSaysWhatBecameOfTheRest(t *testing.T) {
 				w.t.Errorf("%s\n got %v\nwant %s", file, err, want)
 			}
 		}
-		if hosts := a.Config().Hosts; len(hosts) != 2 || a.Stations()[0].Saved {
+		if hosts := a.Config().Hosts; hosts.Len() != 2 || a.Stations()[0].Saved {
 			w.t.Errorf("the hosts are %v, and the station is %v", hosts, a.Stations()[0])
 		}
 	})

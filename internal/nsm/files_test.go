@@ -48,7 +48,7 @@ LOGGING = MAXIMUM; MONITOR TRAFFIC INTERVAL=5; REPORTS OFF ATTACH, DETACH;
 
 func sameConfig(t *testing.T, what string, want, got *config.Node) {
 	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty()); diff != "" {
+	if diff := cmp.Diff(want, got, cmp.Comparer(func(a, b config.Hosts) bool { return a.ChangedSince(b) == nil }), cmpopts.EquateEmpty()); diff != "" {
 		t.Errorf("%s gives another node:\n%s", what, diff)
 	}
 }
@@ -208,7 +208,7 @@ func TestFileAgents(t *testing.T) {
 			w.t.Errorf("a relative path starts at its file's folder, not at %s", got)
 		}
 		_, err := a.Execute(w.t.Context(), system, request("LOAD half"))
-		if err == nil || !strings.HasPrefix(err.Error(), "half:2:1: NETWORKMAXSEGMENTSIZE is allowed") || len(a.Config().Hosts) != 0 {
+		if err == nil || !strings.HasPrefix(err.Error(), "half:2:1: NETWORKMAXSEGMENTSIZE is allowed") || a.Config().Hosts.Len() != 0 {
 			w.t.Errorf("got %v, and the hosts %v", err, a.Config().Hosts)
 		}
 		a.must("AUTHORIZE ANN OPERATION")

@@ -19,8 +19,8 @@ func TestKeysArePinnedByCommand(t *testing.T) {
 		a.shows("MODIFY HOST B #9", "pinned")
 		a.shows(`MODIFY HOST B (KEY="")`, "HOST B is #9.")
 		a.must(fmt.Sprintf("MODIFY HOST B KEY=%q; DELETE HOST B", key))
-		if len(a.Config().Keys) != 0 {
-			w.t.Errorf("a deleted host's key was kept: %v", a.Config().Keys)
+		if a.must("ADD HOST B #9"); a.Config().Hosts.At(9).Pinned() {
+			w.t.Error("a deleted host's key was kept")
 		}
 	})
 }

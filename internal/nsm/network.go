@@ -97,7 +97,7 @@ func (n *Node) join() {
 	n.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_COMMAND, Text: fmt.Sprintf(
 		"ENDINIT as %s #%d with NMSS %d, MAXHC %d, MAXRF %d, node resistance %d; listed hosts %v and nodes %v",
 		c.HostName, c.Address, c.SegmentSize, c.MaxHopCount, c.MaxResistance, c.NodeResistance,
-		slices.Sorted(maps.Keys(c.Hosts)), slices.Sorted(maps.Keys(c.Nodes)))})
+		c.Hosts.Nodes(), slices.Sorted(maps.Keys(c.Nodes)))})
 	net.router.Start()
 	net.stations.Configure(c)
 	n.running.Go(func() {

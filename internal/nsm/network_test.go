@@ -204,7 +204,7 @@ func TestANodeLeavesAndReturnsAnyNumberOfTimes(t *testing.T) {
 		a.shows("CONFIG", "ADD HOST B #2")
 
 		a.must("NET-")
-		if err := a.InitText(w.t.Context(), "new", "LOCALIDENTITY = #7; ENDINIT"); err != nil || len(a.Config().Hosts) != 0 {
+		if err := a.InitText(w.t.Context(), "new", "LOCALIDENTITY = #7; ENDINIT"); err != nil || a.Config().Hosts.Len() != 0 {
 			w.t.Errorf("a file replaces the earlier configuration: %v, %v", err, a.Config().Hosts)
 		}
 		a.must("NET- NOW") // while it is still initializing

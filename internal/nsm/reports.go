@@ -108,7 +108,7 @@ func (rs *reports) nameHost(c *config.Node, r *api.Report) {
 		}
 		rs.hosts[r.Node] = r.Host
 	case r.Host == "":
-		if r.Host = c.Hosts[wire.NodeAddress(r.Node)]; r.Host == "" {
+		if r.Host = c.Hosts.At(wire.NodeAddress(r.Node)).Name; r.Host == "" {
 			r.Host = rs.hosts[r.Node]
 		}
 	}

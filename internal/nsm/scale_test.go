@@ -2,6 +2,7 @@ package nsm
 
 import (
 	"fmt"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -68,5 +69,23 @@ func TestTheWorkOfAChangeGrowsNoFasterThanTheConfiguration(t *testing.T) {
 		if large > 12*small {
 			t.Errorf("a change makes %.0f allocations beside 50 %s, and %.0f beside 500", small, name, large)
 		}
+	}
+}
+
+// Scripts enter a whole network's hosts a line at a time.
+func TestListingAHostCopiesNoMoreOfALongList(t *testing.T) {
+	testtool.NeedSteadyPools(t)
+	allocated := func(size int) uint64 {
+		change := crowded(t, crowds["hosts"], size)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		for range 100 {
+			change()
+		}
+		runtime.ReadMemStats(&after)
+		return (after.TotalAlloc - before.TotalAlloc) / 100
+	}
+	if small, large := allocated(400), allocated(4000); large > 2*small {
+		t.Errorf("a change allocates %d bytes beside 400 hosts, and %d beside 4,000", small, large)
 	}
 }

@@ -16,7 +16,7 @@ type switchboard struct{ node *Node }
 func (s switchboard) Call(host string) (string, error) {
 	// Only ADD HOST counts, since a name that another node merely claimed must not cost a call.
 	c := s.node.Config()
-	neighbor, listed := c.HostAddresses()[host]
+	neighbor, listed := c.Hosts.Address(host)
 	var refusal error
 	for _, connection := range c.Connections {
 		if !listed || connection.Neighbor != neighbor || connection.Direction != config.Outgoing {

@@ -19,7 +19,7 @@ func (n *Node) address(name oim.NodeName) (wire.NodeAddress, error) {
 	if wire.FoldName(name.Host) == wire.FoldName(c.HostName) {
 		return c.Address, nil
 	}
-	if address, ok := c.HostAddress(name.Host); ok {
+	if address, ok := c.Hosts.Address(name.Host); ok {
 		return address, nil
 	}
 	if address, ok := n.ports.HostAddress(name.Host); ok {

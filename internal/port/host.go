@@ -48,7 +48,7 @@ type host struct {
 // isAbsent reports whether nothing but its name is left of a host.
 func (h *host) isAbsent() bool {
 	settings := h.level.config
-	return !h.path.Reachable && h.router != nil && !h.greeting.Known() && !has(settings.Hosts, h.node) && !has(settings.Passwords, h.node)
+	return !h.path.Reachable && h.router != nil && !h.greeting.Known() && !settings.Hosts.Has(h.node) && !has(settings.Passwords, h.node)
 }
 
 // sortedDialogs returns the users' dialogs, in an order that a seed reproduces.

@@ -28,7 +28,8 @@ func (h *node) view(address uint32) string {
 func TestCommunicationsStates(t *testing.T) {
 	simulate(t, func(t *testing.T, n *network) {
 		a := n.start("A", func(c *config.Node) {
-			c.Hosts[2], c.HostInactiveDisconnect, c.HostInactiveTimeout = "B", true, time.Minute
+			c.Hosts.Put(2, config.Host{Name: "B"})
+			c.HostInactiveDisconnect, c.HostInactiveTimeout = true, time.Minute
 		})
 		wantEqual(t, "B", a.view(2), "UNAVAILABLE this node is not in a network")
 		a.enter()
@@ -79,8 +80,8 @@ func TestHostValidation(t *testing.T) {
 	for reason, adjust := range map[string]func(*config.Node){
 		"its password is wrong: compare its SEND with our EXPECT": func(c *config.Node) { c.Passwords[2] = config.Password{Expect: "right"} },
 		"hosts are validated, and no ADD HOST lists it":           func(c *config.Node) { c.Validation.Host = true },
-		"it calls itself B, and ADD HOST calls it OTHER":          func(c *config.Node) { c.Hosts[2] = "OTHER" },
-		"its host name B is a duplicate of node 7's":              func(c *config.Node) { c.Hosts[7] = "b" },
+		"it calls itself B, and ADD HOST calls it OTHER":          func(c *config.Node) { c.Hosts.Put(2, config.Host{Name: "OTHER"}) },
+		"its host name B is a duplicate of node 7's":              func(c *config.Node) { c.Hosts.Put(7, config.Host{Name: "b"}) },
 	} {
 		t.Run(reason, func(t *testing.T) {
 			simulate(t, func(t *testing.T, n *network) {
@@ -94,7 +95,8 @@ func TestHostValidation(t *testing.T) {
 				wantError(t, err, ErrUnreachableHost)
 
 				a.configure(func(c *config.Node) {
-					c.Hosts, c.Passwords[2] = map[wire.NodeAddress]string{2: "B"}, config.Password{Expect: "wrong"}
+					c.Hosts, c.Passwords[2] = config.Hosts{}, config.Password{Expect: "wrong"}
+					c.Hosts.Put(2, config.Host{Name: "B"})
 				})
 				pause(10 * time.Millisecond)
 				must(testtool.Ping(t.Context(), b.DialService, "A", 1))
@@ -138,7 +140,7 @@ func TestHostThatReturnsUnnoticedAndRefusesUs(t *testing.T) {
 
 func TestAbsentHostsAreForgotten(t *testing.T) {
 	simulate(t, func(t *testing.T, n *network) {
-		a := n.join("A", func(c *config.Node) { c.Hosts[3] = "LISTED" })
+		a := n.join("A", func(c *config.Node) { c.Hosts.Put(3, config.Host{Name: "LISTED"}) })
 		b := n.join("B")
 		x, _ := talk(t, a, b)
 		n.partition(a, b)
@@ -164,7 +166,7 @@ func TestAbsentHostsAreForgotten(t *testing.T) {
 		n.heal(a, b)
 		pause(time.Second)
 		wantState(t, opened, x)
-		a.configure(func(c *config.Node) { delete(c.Hosts, 3) })
+		a.configure(func(c *config.Node) { c.Hosts.Delete(3) })
 		wantEqual(t, "a deleted host", a.view(3), "unknown")
 	})
 }
@@ -179,9 +181,13 @@ func TestUnlistedHostIsNotSentThePassword(t *testing.T) {
 
 func TestDeletingAValidatedHostEndsItsDialogs(t *testing.T) {
 	simulate(t, func(t *testing.T, n *network) {
-		a, b := n.two(func(c *config.Node) { c.Validation.Host, c.Hosts[1], c.Hosts[2] = true, "A", "B" })
+		a, b := n.two(func(c *config.Node) {
+			c.Validation.Host = true
+			c.Hosts.Put(1, config.Host{Name: "A"})
+			c.Hosts.Put(2, config.Host{Name: "B"})
+		})
 		x, y := talk(t, a, b)
-		a.configure(func(c *config.Node) { delete(c.Hosts, 2) })
+		a.configure(func(c *config.Node) { c.Hosts.Delete(2) })
 		expectEnd(t, x, ErrDisconnected)
 		expectEnd(t, y, ErrDisconnected)
 		_, err := testtool.Ping(t.Context(), b.DialService, "A", 1)

@@ -23,6 +23,8 @@ type hostTable struct {
 	level  *Level
 	byNode map[wire.NodeAddress]*host
 	byName map[string]*host // by folded name
+	// met leaves out the hosts that are only listed: no path or greeting has told of them.
+	met map[wire.NodeAddress]*host
 	// absent holds hosts in the order in which they went. Some may be back.
 	absent fifo.Queue[*host]
 	// inGrace counts the hosts whose greetings began a moment ago.
@@ -41,21 +43,18 @@ func (t *hostTable) reset() {
 		h.router = nil
 	}
 	t.byNode, t.byName, t.inGrace = map[wire.NodeAddress]*host{}, map[string]*host{}, 0
-	t.absent = fifo.Queue[*host]{}
-	t.list()
+	t.met, t.absent = map[wire.NodeAddress]*host{}, fifo.Queue[*host]{}
+	t.list(t.level.config.Hosts.Nodes())
 }
 
-func (t *hostTable) list() {
-	var unnamed []wire.NodeAddress
-	for node, name := range t.level.config.Hosts {
-		if h := t.byNode[node]; node != t.level.config.Address && (h == nil || h.name != name) {
-			unnamed = append(unnamed, node)
+// list gives these nodes the names that ADD HOST gave them, if any.
+func (t *hostTable) list(nodes []wire.NodeAddress) {
+	for _, node := range nodes {
+		name := t.level.config.Hosts.At(node).Name
+		if name == "" || node == t.level.config.Address {
+			continue
 		}
-	}
-	slices.Sort(unnamed)
-	for _, node := range unnamed {
-		h, name := t.get(node), t.level.config.Hosts[node]
-		if wire.FoldName(h.name) != wire.FoldName(name) {
+		if h := t.get(node); wire.FoldName(h.name) != wire.FoldName(name) {
 			t.rename(h, name)
 		}
 	}
@@ -96,6 +95,7 @@ func (t *hostTable) forget(h *host) {
 	h.closeChannel()
 	h.router = nil
 	delete(t.byNode, h.node)
+	delete(t.met, h.node)
 }
 
 // rename gives a name to a host, and takes it from any other.
@@ -117,22 +117,23 @@ func (t *hostTable) sorted() []*host {
 
 func (t *hostTable) reconcile(old *config.Node) {
 	node := t.level.config
-	same := node.Validation == old.Validation && node.HostName == old.HostName && node.Address == old.Address &&
-		maps.Equal(node.Hosts, old.Hosts) && maps.Equal(node.Passwords, old.Passwords) && maps.Equal(node.Keys, old.Keys)
+	changed := node.Hosts.ChangedSince(old.Hosts)
+	if !maps.Equal(node.Passwords, old.Passwords) {
+		changed = slices.AppendSeq(slices.AppendSeq(changed, maps.Keys(old.Passwords)), maps.Keys(node.Passwords))
+	}
+	same := node.Validation == old.Validation && node.HostName == old.HostName && node.Address == old.Address && len(changed) == 0
 	switch {
 	case same:
 	case t.level.phase == isolated:
 		t.reset()
 	default:
 		var again []*host
-		for _, h := range t.affected(old) {
-			_, wasListed := old.Hosts[h.node]
-			_, listed := node.Hosts[h.node]
+		for _, h := range t.affected(changed) {
 			if h.greeting.Known() && h.checkName(h.name) != "" {
 				h.greeting.Lose("the host is no longer valid")
 			}
-			h.reconsiderSealing(old.Keys[h.node])
-			if wasListed && !listed && !h.greeting.Known() {
+			h.reconsiderSealing(old.Hosts.At(h.node).Key)
+			if old.Hosts.Has(h.node) && !node.Hosts.Has(h.node) && !h.greeting.Known() {
 				t.rename(h, "")
 			}
 			if h.path.Reachable && !h.greeting.Validated() {
@@ -141,7 +142,7 @@ func (t *hostTable) reconcile(old *config.Node) {
 			h.greeting.Reconsider()
 			h.touch()
 		}
-		t.list()
+		t.list(changed)
 		for _, h := range again {
 			h.greeting.Begin(t.level.now)
 		}
@@ -158,14 +159,11 @@ func (t *hostTable) reconcile(old *config.Node) {
 
 // affected returns, in order, the hosts that a new configuration may bear on. It leaves out
 // those that are only listed, and as they were, so that a long list is quick to add to.
-func (t *hostTable) affected(old *config.Node) (hosts []*host) {
-	node := t.level.config
-	for address, h := range t.byNode {
-		if h.path.Reachable || h.greeting.Known() || node.Hosts[address] != old.Hosts[address] ||
-			node.Keys[address] != old.Keys[address] || node.Passwords[address] != old.Passwords[address] {
+func (t *hostTable) affected(changed []wire.NodeAddress) (hosts []*host) {
+	for _, node := range slices.Compact(slices.Sorted(slices.Values(slices.AppendSeq(slices.Clone(changed), maps.Keys(t.met))))) {
+		if h := t.byNode[node]; h != nil {
 			hosts = append(hosts, h)
 		}
 	}
-	slices.SortFunc(hosts, func(a, b *host) int { return cmp.Compare(a.node, b.node) })
 	return hosts
 }

@@ -16,6 +16,7 @@ func (l *Level) PathChanged(to wire.NodeAddress, path queue.Path) {
 		return
 	}
 	h := l.hosts.get(to)
+	l.hosts.met[to] = h
 	wasReachable := h.path.Reachable
 	if path.Reachable {
 		h.path = path

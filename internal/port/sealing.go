@@ -40,7 +40,7 @@ type sealing struct {
 // Key returns this host's public key.
 func (l *Level) Key() wire.HostKey { return l.key.Public() }
 
-func (h *host) pinned() bool { return has(h.level.config.Keys, h.node) }
+func (h *host) pinned() bool { return h.level.config.Hosts.At(h.node).Pinned() }
 
 // sealed reports whether all but greetings must be sealed, in both directions.
 func (h *host) sealed() bool {
@@ -53,7 +53,7 @@ func (h *host) sealed() bool {
 // openChannel returns the host's channel, or nil if it may not shake hands now.
 func (h *host) openChannel() *seal.Channel {
 	l := h.level
-	admitted := l.hosts.channels < MaxHostDialogs || has(l.config.Hosts, h.node)
+	admitted := l.hosts.channels < MaxHostDialogs || l.config.Hosts.Has(h.node)
 	if h.channel == nil && admitted && h.router != nil && h.path.Reachable && h.sealed() && h.checkListed() == "" {
 		h.channel, h.handshakes = seal.NewChannel((*sealedHost)(h)), rate.NewLimiter(hostHandshakes, hostHandshakes)
 		h.lastUsed = l.now
@@ -114,7 +114,7 @@ func (h *host) expireSealing() {
 
 // reconsiderSealing follows a change in the hosts, their keys or their passwords.
 func (h *host) reconsiderSealing(formerPin wire.HostKey) {
-	pin := h.level.config.Keys[h.node]
+	pin := h.level.config.Hosts.At(h.node).Key
 	peer, proved := h.peer()
 	if h.channel != nil {
 		h.channel.Abandon()
@@ -162,7 +162,7 @@ func (s *sealedHost) Self() seal.Self {
 	l := s.level
 	return seal.Self{
 		Key: l.key, Node: l.config.Address, Other: s.node, Host: l.config.HostName, Incarnation: l.incarnation,
-		Password: l.config.Passwords[s.node], Pinned: l.config.Keys[s.node],
+		Password: l.config.Passwords[s.node], Pinned: l.config.Hosts.At(s.node).Key,
 	}
 }
 
@@ -172,7 +172,7 @@ func (s *sealedHost) Send(frame *buffer.Buffer)    { (*host)(s).sendAsIs(frame) 
 
 func (s *sealedHost) MayAnswer() bool {
 	l := s.level
-	return s.handshakes.Allow() && (has(l.config.Hosts, s.node) || s.plm != nil || l.strangers.Allow())
+	return s.handshakes.Allow() && (l.config.Hosts.Has(s.node) || s.plm != nil || l.strangers.Allow())
 }
 
 func (s *sealedHost) Established(peer seal.Peer, restarted bool) {

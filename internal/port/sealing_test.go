@@ -28,7 +28,7 @@ func isStep(step wire.HandshakeStep) func(packet) bool {
 
 func (h *node) pin(other *node, key wire.HostKey) {
 	h.configure(func(c *config.Node) {
-		c.Hosts[other.config.Address], c.Keys[other.config.Address] = other.config.HostName, key
+		c.Hosts.Put(other.config.Address, config.Host{Name: other.config.HostName, Key: key})
 	})
 }
 

@@ -99,6 +99,7 @@ func (h *host) classify(ring *seal.Keyring, b *buffer.Buffer, f *wire.SubportFra
 	var err error
 	switch {
 	case wire.IsPLMControl(frame):
+		h.level.hosts.met[h.node] = h
 		h.receivePLMControl(frame, false)
 		return false
 	case cameSealed && wire.OpenedControl(frame) != nil:

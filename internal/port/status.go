@@ -85,7 +85,7 @@ func (l *Level) Hosts() *api.HostList {
 		state, reason := h.state()
 		row := &api.Host{
 			Name: h.name, Node: uint32(h.node), State: state, Reason: report.Printable(reason), Subports: uint32(len(h.dialogs)),
-			Key: l.config.Keys[h.node].String(), Pinned: h.pinned(), Warning: h.warning,
+			Key: l.config.Hosts.At(h.node).Key.String(), Pinned: h.pinned(), Warning: h.warning,
 		}
 		if h.greeting.Known() {
 			row.Protocol = uint32(h.greeting.Protocol())

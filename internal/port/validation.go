@@ -11,7 +11,7 @@ import (
 
 func (h *host) checkListed() string {
 	l := h.level
-	if validation := l.config.Validation; (validation.Host || validation.Router) && !has(l.config.Hosts, h.node) {
+	if validation := l.config.Validation; (validation.Host || validation.Router) && !l.config.Hosts.Has(h.node) {
 		return "hosts are validated, and no ADD HOST lists it"
 	}
 	return ""
@@ -24,10 +24,10 @@ func (h *host) checkName(name string) string {
 		return "its host name " + err.Error()
 	}
 	folded := wire.FoldName(name)
-	if listed, ok := l.config.Hosts[h.node]; ok && wire.FoldName(listed) != folded {
+	if listed := l.config.Hosts.At(h.node).Name; listed != "" && wire.FoldName(listed) != folded {
 		return fmt.Sprintf("it calls itself %s, and ADD HOST calls it %s", name, listed)
 	}
-	holder, taken := l.config.HostAddress(name)
+	holder, taken := l.config.Hosts.Address(name)
 	if other := l.hosts.byName[folded]; !taken && other != nil && other != h && other.greeting.HoldsName() {
 		holder, taken = other.node, true
 	}

@@ -170,7 +170,11 @@ func TestNeighborRestart(t *testing.T) {
 func TestRouterValidation(t *testing.T) {
 	simulate(t, func(w *network) {
 		n := w.node(1)
-		n.configure(func(c *config.Node) { c.Validation.Router, c.Hosts[2], c.Hosts[9] = true, "B", "I" })
+		n.configure(func(c *config.Node) {
+			c.Validation.Router = true
+			c.Hosts.Put(2, config.Host{Name: "B"})
+			c.Hosts.Put(9, config.Host{Name: "I"})
+		})
 		w.join(1, 2, fast)
 		w.join(2, 3, fast)
 		w.join(2, 4, fast)

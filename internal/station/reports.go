@@ -74,7 +74,7 @@ func (st *station) report(kind api.ReportKind, node wire.NodeAddress, text strin
 func (st *station) newReport(kind api.ReportKind, node wire.NodeAddress, text string) *api.Report {
 	name := st.config.Name
 	return &api.Report{
-		Kind: kind, Station: name, Node: uint32(node), Host: st.m.node.Hosts[node],
+		Kind: kind, Station: name, Node: uint32(node), Host: st.m.node.Hosts.At(node).Name,
 		Text: report.Printable("station " + name + ": " + text),
 	}
 }
@@ -112,7 +112,7 @@ func (s *session) explain(why reason, kind api.ReportKind) {
 
 // describe names a node, with its host if that is listed.
 func (m *Manager) describe(address wire.NodeAddress) string {
-	if host, listed := m.node.Hosts[address]; listed {
+	if host := m.node.Hosts.At(address).Name; host != "" {
 		return fmt.Sprintf("node %d (%s)", address, host)
 	}
 	return fmt.Sprintf("node %d", address)

@@ -38,7 +38,7 @@ func (st *station) status() *api.Station {
 	if s == nil {
 		return status
 	}
-	status.Neighbor, status.Host, status.RemoteBusy = uint32(s.greeting.origin), st.m.node.Hosts[s.greeting.origin], s.busy
+	status.Neighbor, status.Host, status.RemoteBusy = uint32(s.greeting.origin), st.m.node.Hosts.At(s.greeting.origin).Name, s.busy
 	if s.neighbor != 0 {
 		status.SegmentSize = uint32(s.segmentSize())
 	}

@@ -13,8 +13,9 @@ import (
 // Draft is the state that a request would leave, while it is being made.
 type Draft struct {
 	Config *config.Node
-	index  index
-	Phase  api.Phase
+	// connections is made at its first use, so that the time to take a file follows its length.
+	connections map[config.Connection]bool
+	Phase       api.Phase
 	// Entered is set once the node has been in the network, and Automatic if the last
 	// ENDINIT came from a file.
 	Entered, Automatic bool
@@ -49,7 +50,7 @@ func (d *Draft) Address(name oim.NodeName) (wire.NodeAddress, error) {
 	if name.Host == "" {
 		return name.Address, nil
 	}
-	if address, ok := d.HostAddress(name.Host); ok {
+	if address, ok := d.Config.Hosts.Address(name.Host); ok {
 		return address, nil
 	}
 	return 0, fmt.Errorf("no host is listed as %s; enter ADD HOST first, or give the node's address", name.Host)
@@ -64,4 +65,15 @@ func (d *Draft) OtherAddress(name oim.NodeName) (wire.NodeAddress, error) {
 }
 
 // Replace gives the draft a configuration that it may change.
-func (d *Draft) Replace(c *config.Node) { d.Config, d.index = c, index{} }
+func (d *Draft) Replace(c *config.Node) { d.Config, d.connections = c, nil }
+
+// ConnectionIndex returns the set of the connections' keys.
+func (d *Draft) ConnectionIndex() map[config.Connection]bool {
+	if d.connections == nil {
+		d.connections = make(map[config.Connection]bool, len(d.Config.Connections))
+		for _, c := range d.Config.Connections {
+			d.connections[c.Key()] = true
+		}
+	}
+	return d.connections
+}

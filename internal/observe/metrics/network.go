@@ -33,7 +33,7 @@ func collectRouter(s meter.Scope, node *nsm.Node) {
 // collectHosts covers only the hosts of ADD HOST, since other nodes choose the rest.
 func collectHosts(level meter.Scope, node *nsm.Node) {
 	c := node.Config()
-	if len(c.Hosts) == 0 {
+	if c.Hosts.Len() == 0 {
 		return
 	}
 	routes, hosts := map[uint32]*api.Route{}, map[uint32]*api.Host{}
@@ -43,11 +43,11 @@ func collectHosts(level meter.Scope, node *nsm.Node) {
 	for _, host := range node.Hosts() {
 		hosts[host.GetNode()] = host
 	}
-	for address, name := range c.Hosts {
+	for _, address := range c.Hosts.Nodes() {
 		if address == c.Address {
 			continue
 		}
-		s, route, host := level.With("remote_host", name), routes[uint32(address)], hosts[uint32(address)]
+		s, route, host := level.With("remote_host", c.Hosts.At(address).Name), routes[uint32(address)], hosts[uint32(address)]
 		state := host.GetState()
 		s.Flag("reachable", "1 if the router has a route to a listed host.", route.GetReachable())
 		s.Flag("available", "1 if the port level has greeted a listed host, so that dialogs can open.",

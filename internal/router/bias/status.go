@@ -1,6 +1,7 @@
 package bias
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/openbna/bna/api"
@@ -21,7 +22,7 @@ func (t *Table) Statistics() Statistics {
 
 // Routes returns both routing tables, with the nodes that are only listed.
 func (t *Table) Routes() []*api.Route {
-	nodes := listed(t.config)
+	nodes := slices.AppendSeq(t.config.Hosts.Nodes(), maps.Keys(t.config.Nodes))
 	for _, d := range t.destinations {
 		nodes = append(nodes, d.address)
 	}

@@ -6,7 +6,9 @@
 package bias
 
 import (
+	"maps"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/openbna/bna/internal/config"
@@ -184,30 +186,16 @@ func Admits(c *config.Node, node wire.NodeAddress) bool {
 	if !c.Validation.Router {
 		return true
 	}
-	_, isHost := c.Hosts[node]
 	_, isNode := c.Nodes[node]
-	return isHost || isNode
+	return isNode || c.Hosts.Has(node)
 }
 
 func admitsMore(old, c *config.Node) bool {
-	for _, node := range listed(c) {
-		if !Admits(old, node) {
-			return true
-		}
+	if !old.Validation.Router || !c.Validation.Router {
+		return old.Validation.Router
 	}
-	return old.Validation.Router && !c.Validation.Router
-}
-
-// listed returns the nodes of ADD HOST and ADD NODE.
-func listed(c *config.Node) []wire.NodeAddress {
-	var nodes []wire.NodeAddress
-	for node := range c.Hosts {
-		nodes = append(nodes, node)
-	}
-	for node := range c.Nodes {
-		nodes = append(nodes, node)
-	}
-	return nodes
+	return slices.ContainsFunc(slices.AppendSeq(c.Hosts.ChangedSince(old.Hosts), maps.Keys(c.Nodes)),
+		func(node wire.NodeAddress) bool { return Admits(c, node) && !Admits(old, node) })
 }
 
 // flush sends each neighbor what this input changed, or the whole table if it

@@ -63,7 +63,7 @@ func neighborFor(cfg *config.Node, host string) string {
 
 func hasOutgoing(cfg *config.Node, host string) bool {
 	return slices.ContainsFunc(cfg.Connections, func(c config.Connection) bool {
-		return c.Direction == config.Outgoing && wire.FoldName(cfg.Hosts[c.Neighbor]) == host
+		return c.Direction == config.Outgoing && wire.FoldName(cfg.Hosts.At(c.Neighbor).Name) == host
 	})
 }
 
