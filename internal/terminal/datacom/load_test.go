@@ -2,14 +2,9 @@ package datacom_test
 
 import (
 	"fmt"
-	"io"
 	"math/rand/v2"
-	"net"
-	"os"
-	"os/exec"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -21,7 +16,6 @@ import (
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/line/memnet"
 	"github.com/openbna/bna/internal/nsm"
-	"github.com/openbna/bna/internal/testing/testnet"
 )
 
 // shop returns a source with 25 stations on one line, and their addresses, which are their names too.
@@ -150,66 +144,4 @@ func answerEach(t *testing.T, program *hostsvc.Conversation, total int) (receive
 		post(&hostpb.StationRequest{Station: name, Number: 1, Kind: &hostpb.StationRequest_Output{Output: thanks}})
 	}
 	return received, longest
-}
-
-// terminalsVariable makes the test program play terminals, so that their processor time is not the node's.
-const terminalsVariable = "DATACOM_TERMINALS"
-
-func playIdleTerminals(addresses []string) {
-	for _, address := range addresses {
-		conn, err := net.Dial("tcp", address)
-		if err != nil {
-			panic(err)
-		}
-		go newTills("A1").serve(conn, nil)
-	}
-	_, _ = io.Copy(io.Discard, os.Stdin)
-}
-
-func processorTime(b *testing.B) time.Duration {
-	var usage syscall.Rusage
-	must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-}
-
-// BenchmarkPolledLines polls 256 lines on loopback TCP as fast as 9600 bit/s allows. The terminals
-// answer at once and have nothing to say, which is the most work. "cores" is the node's share of a
-// processor, and "pace" the share of the polls that the lines have time for which were made.
-func BenchmarkPolledLines(b *testing.B) {
-	const lines, pollsPerSecond = 256, 9600 / 10 / 6
-	var stations, definitions, commands string
-	var addresses []string
-	for i := range lines {
-		addresses = append(addresses, testnet.FreeAddress(b))
-		stations += fmt.Sprintf("STATION S%d: DEFAULT = TILLDEFAULT. ADDRESS = \"A1\".\n", i)
-		definitions += fmt.Sprintf("LINE L%d: STATION = S%[1]d.\n", i)
-		commands += fmt.Sprintf("ADD LINE L%d (LISTEN=\"tcp://%s\");\n", i, addresses[i])
-	}
-	h := testnet.Start(b, fmt.Sprintf("LOCALIDENTITY = #1; NDL = %q;\n%sENDINIT;", save(b, pollSelectWith(b, stations+definitions)), commands))
-	terminals := exec.CommandContext(b.Context(), os.Args[0])
-	terminals.Env = append(os.Environ(), terminalsVariable+"="+strings.Join(addresses, " "))
-	input, err := terminals.StdinPipe()
-	must(b, err)
-	must(b, terminals.Start())
-	defer terminals.Wait() //nolint:errcheck // it has done its work by then
-	defer input.Close()
-	awaitCell(b, h, "LINE", fmt.Sprint("L", lines-1), "State", "CONNECTED")
-	answers := func() (total int) {
-		table := h.Execute("LINE").GetTable()
-		for i := range lines {
-			var count int
-			_, _ = fmt.Sscan(cell(table, fmt.Sprint("L", i), "Received"), &count)
-			total += count
-		}
-		return total
-	}
-	polls, used, began := answers(), processorTime(b), time.Now()
-	for b.Loop() {
-		time.Sleep(time.Second)
-	}
-	used, elapsed := processorTime(b)-used, time.Since(began)
-	polls = answers() - polls
-	b.ReportMetric(used.Seconds()/elapsed.Seconds(), "cores")
-	b.ReportMetric(float64(polls)/elapsed.Seconds()/lines/pollsPerSecond, "pace")
-	b.ReportMetric(float64(used)/float64(polls), "ns/poll")
 }
