@@ -225,7 +225,7 @@ type QueueOrder struct {
 	// The caller supplies the files' content, and each source is only a label.
 	Spooled bool `protobuf:"varint,5,opt,name=spooled,proto3" json:"spooled,omitempty"`
 	// Never replace a file.
-	Add bool `protobuf:"varint,6,opt,name=add,proto3" json:"add,omitempty"`
+	NoReplace bool `protobuf:"varint,6,opt,name=no_replace,json=noReplace,proto3" json:"no_replace,omitempty"`
 	// Remove each source from its pack once its copy has arrived.
 	Remove bool `protobuf:"varint,7,opt,name=remove,proto3" json:"remove,omitempty"`
 	// Leave out this many files from the start of a family or a list. The order must have one source.
@@ -311,9 +311,9 @@ func (x *QueueOrder) GetSpooled() bool {
 	return false
 }
 
-func (x *QueueOrder) GetAdd() bool {
+func (x *QueueOrder) GetNoReplace() bool {
 	if x != nil {
-		return x.Add
+		return x.NoReplace
 	}
 	return false
 }
@@ -608,8 +608,8 @@ func (x *QueueFilter) GetPending() bool {
 	return false
 }
 
-// QueueTarget names a request.
-type QueueTarget struct {
+// QueueReference names a request.
+type QueueReference struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Number uint32                 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
 	// For Retry and Replay, the log-on to use from now on.
@@ -618,20 +618,20 @@ type QueueTarget struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *QueueTarget) Reset() {
-	*x = QueueTarget{}
+func (x *QueueReference) Reset() {
+	*x = QueueReference{}
 	mi := &file_bna_v1_queue_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *QueueTarget) String() string {
+func (x *QueueReference) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*QueueTarget) ProtoMessage() {}
+func (*QueueReference) ProtoMessage() {}
 
-func (x *QueueTarget) ProtoReflect() protoreflect.Message {
+func (x *QueueReference) ProtoReflect() protoreflect.Message {
 	mi := &file_bna_v1_queue_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -643,19 +643,19 @@ func (x *QueueTarget) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use QueueTarget.ProtoReflect.Descriptor instead.
-func (*QueueTarget) Descriptor() ([]byte, []int) {
+// Deprecated: Use QueueReference.ProtoReflect.Descriptor instead.
+func (*QueueReference) Descriptor() ([]byte, []int) {
 	return file_bna_v1_queue_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *QueueTarget) GetNumber() uint32 {
+func (x *QueueReference) GetNumber() uint32 {
 	if x != nil {
 		return x.Number
 	}
 	return 0
 }
 
-func (x *QueueTarget) GetLogOn() *hostpb.LogOn {
+func (x *QueueReference) GetLogOn() *hostpb.LogOn {
 	if x != nil {
 		return x.LogOn
 	}
@@ -721,7 +721,7 @@ type QueueRequest struct {
 	Source string `protobuf:"bytes,6,opt,name=source,proto3" json:"source,omitempty"`
 	Target string `protobuf:"bytes,7,opt,name=target,proto3" json:"target,omitempty"`
 	// Why it waits, is held or failed. For one that is done, anything that the user should know.
-	Cause string `protobuf:"bytes,8,opt,name=cause,proto3" json:"cause,omitempty"`
+	Reason string `protobuf:"bytes,8,opt,name=reason,proto3" json:"reason,omitempty"`
 	// A family at another host counts as one file until it has been listed.
 	Files     uint32 `protobuf:"varint,9,opt,name=files,proto3" json:"files,omitempty"`
 	FilesDone uint32 `protobuf:"varint,10,opt,name=files_done,json=filesDone,proto3" json:"files_done,omitempty"`
@@ -821,9 +821,9 @@ func (x *QueueRequest) GetTarget() string {
 	return ""
 }
 
-func (x *QueueRequest) GetCause() string {
+func (x *QueueRequest) GetReason() string {
 	if x != nil {
-		return x.Cause
+		return x.Reason
 	}
 	return ""
 }
@@ -920,15 +920,16 @@ const file_bna_v1_queue_proto_rawDesc = "" +
 	"\x0fQueueSubmission\x12(\n" +
 	"\x05order\x18\x01 \x01(\v2\x12.bna.v1.QueueOrderR\x05order\x12'\n" +
 	"\x05files\x18\x02 \x03(\v2\x11.bna.v1.QueueFileR\x05files\x12\x12\n" +
-	"\x04data\x18\x03 \x01(\fR\x04data\"\xa6\x03\n" +
+	"\x04data\x18\x03 \x01(\fR\x04data\"\xb3\x03\n" +
 	"\n" +
 	"QueueOrder\x12\x1b\n" +
 	"\tfrom_host\x18\x01 \x01(\tR\bfromHost\x12\x17\n" +
 	"\ato_host\x18\x02 \x01(\tR\x06toHost\x12'\n" +
 	"\x05files\x18\x03 \x03(\v2\x11.bna.v1.QueueFileR\x05files\x12\"\n" +
 	"\x03job\x18\x04 \x01(\v2\x10.bna.v1.QueueJobR\x03job\x12\x18\n" +
-	"\aspooled\x18\x05 \x01(\bR\aspooled\x12\x10\n" +
-	"\x03add\x18\x06 \x01(\bR\x03add\x12\x16\n" +
+	"\aspooled\x18\x05 \x01(\bR\aspooled\x12\x1d\n" +
+	"\n" +
+	"no_replace\x18\x06 \x01(\bR\tnoReplace\x12\x16\n" +
 	"\x06remove\x18\a \x01(\bR\x06remove\x12\x12\n" +
 	"\x04skip\x18\b \x01(\rR\x04skip\x12\x1a\n" +
 	"\bpriority\x18\t \x01(\rR\bpriority\x126\n" +
@@ -956,12 +957,12 @@ const file_bna_v1_queue_proto_rawDesc = "" +
 	"\n" +
 	"unfinished\x18\x04 \x01(\bR\n" +
 	"unfinished\x12\x18\n" +
-	"\apending\x18\x05 \x01(\bR\apending\"P\n" +
-	"\vQueueTarget\x12\x16\n" +
+	"\apending\x18\x05 \x01(\bR\apending\"S\n" +
+	"\x0eQueueReference\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\rR\x06number\x12)\n" +
 	"\x06log_on\x18\x02 \x01(\v2\x12.bna.host.v1.LogOnR\x05logOn\"!\n" +
 	"\vQueueOutput\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"\xa5\x05\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\xa7\x05\n" +
 	"\fQueueRequest\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\rR\x06number\x12%\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x11.bna.v1.QueueKindR\x04kind\x12(\n" +
@@ -969,8 +970,8 @@ const file_bna_v1_queue_proto_rawDesc = "" +
 	"\x05owner\x18\x04 \x01(\tR\x05owner\x12\x12\n" +
 	"\x04host\x18\x05 \x01(\tR\x04host\x12\x16\n" +
 	"\x06source\x18\x06 \x01(\tR\x06source\x12\x16\n" +
-	"\x06target\x18\a \x01(\tR\x06target\x12\x14\n" +
-	"\x05cause\x18\b \x01(\tR\x05cause\x12\x14\n" +
+	"\x06target\x18\a \x01(\tR\x06target\x12\x16\n" +
+	"\x06reason\x18\b \x01(\tR\x06reason\x12\x14\n" +
 	"\x05files\x18\t \x01(\rR\x05files\x12\x1d\n" +
 	"\n" +
 	"files_done\x18\n" +
@@ -1001,16 +1002,16 @@ const file_bna_v1_queue_proto_rawDesc = "" +
 	"\x10QUEUE_STATE_HELD\x10\x04\x12\x14\n" +
 	"\x10QUEUE_STATE_DONE\x10\x05\x12\x16\n" +
 	"\x12QUEUE_STATE_FAILED\x10\x06\x12\x17\n" +
-	"\x13QUEUE_STATE_ABORTED\x10\a2\xbc\x03\n" +
+	"\x13QUEUE_STATE_ABORTED\x10\a2\xcb\x03\n" +
 	"\rTransferQueue\x129\n" +
 	"\x06Submit\x12\x17.bna.v1.QueueSubmission\x1a\x14.bna.v1.QueueRequest(\x01\x123\n" +
 	"\x04List\x12\x13.bna.v1.QueueFilter\x1a\x14.bna.v1.QueueRequest0\x01\x123\n" +
-	"\x04Wait\x12\x13.bna.v1.QueueFilter\x1a\x14.bna.v1.QueueRequest0\x01\x124\n" +
-	"\x06Output\x12\x13.bna.v1.QueueTarget\x1a\x13.bna.v1.QueueOutput0\x01\x122\n" +
-	"\x05Abort\x12\x13.bna.v1.QueueTarget\x1a\x14.bna.v1.QueueRequest\x122\n" +
-	"\x05Retry\x12\x13.bna.v1.QueueTarget\x1a\x14.bna.v1.QueueRequest\x123\n" +
-	"\x06Replay\x12\x13.bna.v1.QueueTarget\x1a\x14.bna.v1.QueueRequest\x123\n" +
-	"\x06Forget\x12\x13.bna.v1.QueueTarget\x1a\x14.bna.v1.QueueRequestB\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
+	"\x04Wait\x12\x13.bna.v1.QueueFilter\x1a\x14.bna.v1.QueueRequest0\x01\x127\n" +
+	"\x06Output\x12\x16.bna.v1.QueueReference\x1a\x13.bna.v1.QueueOutput0\x01\x125\n" +
+	"\x05Abort\x12\x16.bna.v1.QueueReference\x1a\x14.bna.v1.QueueRequest\x125\n" +
+	"\x05Retry\x12\x16.bna.v1.QueueReference\x1a\x14.bna.v1.QueueRequest\x126\n" +
+	"\x06Replay\x12\x16.bna.v1.QueueReference\x1a\x14.bna.v1.QueueRequest\x126\n" +
+	"\x06Forget\x12\x16.bna.v1.QueueReference\x1a\x14.bna.v1.QueueRequestB\x1cZ\x1agithub.com/openbna/bna/apib\x06proto3"
 
 var (
 	file_bna_v1_queue_proto_rawDescOnce sync.Once
@@ -1034,7 +1035,7 @@ var file_bna_v1_queue_proto_goTypes = []any{
 	(*QueueFile)(nil),             // 4: bna.v1.QueueFile
 	(*QueueJob)(nil),              // 5: bna.v1.QueueJob
 	(*QueueFilter)(nil),           // 6: bna.v1.QueueFilter
-	(*QueueTarget)(nil),           // 7: bna.v1.QueueTarget
+	(*QueueReference)(nil),        // 7: bna.v1.QueueReference
 	(*QueueOutput)(nil),           // 8: bna.v1.QueueOutput
 	(*QueueRequest)(nil),          // 9: bna.v1.QueueRequest
 	(*timestamppb.Timestamp)(nil), // 10: google.protobuf.Timestamp
@@ -1053,7 +1054,7 @@ var file_bna_v1_queue_proto_depIdxs = []int32{
 	10, // 6: bna.v1.QueueFile.modified:type_name -> google.protobuf.Timestamp
 	12, // 7: bna.v1.QueueJob.records:type_name -> bna.host.v1.JobRecord
 	13, // 8: bna.v1.QueueJob.script:type_name -> bna.host.v1.Script
-	11, // 9: bna.v1.QueueTarget.log_on:type_name -> bna.host.v1.LogOn
+	11, // 9: bna.v1.QueueReference.log_on:type_name -> bna.host.v1.LogOn
 	0,  // 10: bna.v1.QueueRequest.kind:type_name -> bna.v1.QueueKind
 	1,  // 11: bna.v1.QueueRequest.state:type_name -> bna.v1.QueueState
 	10, // 12: bna.v1.QueueRequest.submitted:type_name -> google.protobuf.Timestamp
@@ -1064,11 +1065,11 @@ var file_bna_v1_queue_proto_depIdxs = []int32{
 	2,  // 17: bna.v1.TransferQueue.Submit:input_type -> bna.v1.QueueSubmission
 	6,  // 18: bna.v1.TransferQueue.List:input_type -> bna.v1.QueueFilter
 	6,  // 19: bna.v1.TransferQueue.Wait:input_type -> bna.v1.QueueFilter
-	7,  // 20: bna.v1.TransferQueue.Output:input_type -> bna.v1.QueueTarget
-	7,  // 21: bna.v1.TransferQueue.Abort:input_type -> bna.v1.QueueTarget
-	7,  // 22: bna.v1.TransferQueue.Retry:input_type -> bna.v1.QueueTarget
-	7,  // 23: bna.v1.TransferQueue.Replay:input_type -> bna.v1.QueueTarget
-	7,  // 24: bna.v1.TransferQueue.Forget:input_type -> bna.v1.QueueTarget
+	7,  // 20: bna.v1.TransferQueue.Output:input_type -> bna.v1.QueueReference
+	7,  // 21: bna.v1.TransferQueue.Abort:input_type -> bna.v1.QueueReference
+	7,  // 22: bna.v1.TransferQueue.Retry:input_type -> bna.v1.QueueReference
+	7,  // 23: bna.v1.TransferQueue.Replay:input_type -> bna.v1.QueueReference
+	7,  // 24: bna.v1.TransferQueue.Forget:input_type -> bna.v1.QueueReference
 	9,  // 25: bna.v1.TransferQueue.Submit:output_type -> bna.v1.QueueRequest
 	9,  // 26: bna.v1.TransferQueue.List:output_type -> bna.v1.QueueRequest
 	9,  // 27: bna.v1.TransferQueue.Wait:output_type -> bna.v1.QueueRequest

@@ -45,15 +45,15 @@ type TransferQueueClient interface {
 	// caller's that have not finished.
 	Wait(ctx context.Context, in *QueueFilter, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueueRequest], error)
 	// Output sends the output of a job that has ended.
-	Output(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueueOutput], error)
+	Output(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueueOutput], error)
 	// Abort gives a request up. Files that have arrived stay, and a job that was accepted is terminated.
-	Abort(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (*QueueRequest, error)
+	Abort(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (*QueueRequest, error)
 	// Retry releases a held request, or cuts short the pause of a waiting one.
-	Retry(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (*QueueRequest, error)
+	Retry(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (*QueueRequest, error)
 	// Replay queues a finished request again, under a new number.
-	Replay(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (*QueueRequest, error)
+	Replay(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (*QueueRequest, error)
 	// Forget takes a finished request out of the history, with its output.
-	Forget(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (*QueueRequest, error)
+	Forget(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (*QueueRequest, error)
 }
 
 type transferQueueClient struct {
@@ -115,13 +115,13 @@ func (c *transferQueueClient) Wait(ctx context.Context, in *QueueFilter, opts ..
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type TransferQueue_WaitClient = grpc.ServerStreamingClient[QueueRequest]
 
-func (c *transferQueueClient) Output(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueueOutput], error) {
+func (c *transferQueueClient) Output(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueueOutput], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	stream, err := c.cc.NewStream(ctx, &TransferQueue_ServiceDesc.Streams[3], TransferQueue_Output_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	x := &grpc.GenericClientStream[QueueTarget, QueueOutput]{ClientStream: stream}
+	x := &grpc.GenericClientStream[QueueReference, QueueOutput]{ClientStream: stream}
 	if err := x.ClientStream.SendMsg(in); err != nil {
 		return nil, err
 	}
@@ -134,7 +134,7 @@ func (c *transferQueueClient) Output(ctx context.Context, in *QueueTarget, opts 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type TransferQueue_OutputClient = grpc.ServerStreamingClient[QueueOutput]
 
-func (c *transferQueueClient) Abort(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (*QueueRequest, error) {
+func (c *transferQueueClient) Abort(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (*QueueRequest, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(QueueRequest)
 	err := c.cc.Invoke(ctx, TransferQueue_Abort_FullMethodName, in, out, cOpts...)
@@ -144,7 +144,7 @@ func (c *transferQueueClient) Abort(ctx context.Context, in *QueueTarget, opts .
 	return out, nil
 }
 
-func (c *transferQueueClient) Retry(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (*QueueRequest, error) {
+func (c *transferQueueClient) Retry(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (*QueueRequest, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(QueueRequest)
 	err := c.cc.Invoke(ctx, TransferQueue_Retry_FullMethodName, in, out, cOpts...)
@@ -154,7 +154,7 @@ func (c *transferQueueClient) Retry(ctx context.Context, in *QueueTarget, opts .
 	return out, nil
 }
 
-func (c *transferQueueClient) Replay(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (*QueueRequest, error) {
+func (c *transferQueueClient) Replay(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (*QueueRequest, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(QueueRequest)
 	err := c.cc.Invoke(ctx, TransferQueue_Replay_FullMethodName, in, out, cOpts...)
@@ -164,7 +164,7 @@ func (c *transferQueueClient) Replay(ctx context.Context, in *QueueTarget, opts 
 	return out, nil
 }
 
-func (c *transferQueueClient) Forget(ctx context.Context, in *QueueTarget, opts ...grpc.CallOption) (*QueueRequest, error) {
+func (c *transferQueueClient) Forget(ctx context.Context, in *QueueReference, opts ...grpc.CallOption) (*QueueRequest, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(QueueRequest)
 	err := c.cc.Invoke(ctx, TransferQueue_Forget_FullMethodName, in, out, cOpts...)
@@ -190,15 +190,15 @@ type TransferQueueServer interface {
 	// caller's that have not finished.
 	Wait(*QueueFilter, grpc.ServerStreamingServer[QueueRequest]) error
 	// Output sends the output of a job that has ended.
-	Output(*QueueTarget, grpc.ServerStreamingServer[QueueOutput]) error
+	Output(*QueueReference, grpc.ServerStreamingServer[QueueOutput]) error
 	// Abort gives a request up. Files that have arrived stay, and a job that was accepted is terminated.
-	Abort(context.Context, *QueueTarget) (*QueueRequest, error)
+	Abort(context.Context, *QueueReference) (*QueueRequest, error)
 	// Retry releases a held request, or cuts short the pause of a waiting one.
-	Retry(context.Context, *QueueTarget) (*QueueRequest, error)
+	Retry(context.Context, *QueueReference) (*QueueRequest, error)
 	// Replay queues a finished request again, under a new number.
-	Replay(context.Context, *QueueTarget) (*QueueRequest, error)
+	Replay(context.Context, *QueueReference) (*QueueRequest, error)
 	// Forget takes a finished request out of the history, with its output.
-	Forget(context.Context, *QueueTarget) (*QueueRequest, error)
+	Forget(context.Context, *QueueReference) (*QueueRequest, error)
 	mustEmbedUnimplementedTransferQueueServer()
 }
 
@@ -218,19 +218,19 @@ func (UnimplementedTransferQueueServer) List(*QueueFilter, grpc.ServerStreamingS
 func (UnimplementedTransferQueueServer) Wait(*QueueFilter, grpc.ServerStreamingServer[QueueRequest]) error {
 	return status.Error(codes.Unimplemented, "method Wait not implemented")
 }
-func (UnimplementedTransferQueueServer) Output(*QueueTarget, grpc.ServerStreamingServer[QueueOutput]) error {
+func (UnimplementedTransferQueueServer) Output(*QueueReference, grpc.ServerStreamingServer[QueueOutput]) error {
 	return status.Error(codes.Unimplemented, "method Output not implemented")
 }
-func (UnimplementedTransferQueueServer) Abort(context.Context, *QueueTarget) (*QueueRequest, error) {
+func (UnimplementedTransferQueueServer) Abort(context.Context, *QueueReference) (*QueueRequest, error) {
 	return nil, status.Error(codes.Unimplemented, "method Abort not implemented")
 }
-func (UnimplementedTransferQueueServer) Retry(context.Context, *QueueTarget) (*QueueRequest, error) {
+func (UnimplementedTransferQueueServer) Retry(context.Context, *QueueReference) (*QueueRequest, error) {
 	return nil, status.Error(codes.Unimplemented, "method Retry not implemented")
 }
-func (UnimplementedTransferQueueServer) Replay(context.Context, *QueueTarget) (*QueueRequest, error) {
+func (UnimplementedTransferQueueServer) Replay(context.Context, *QueueReference) (*QueueRequest, error) {
 	return nil, status.Error(codes.Unimplemented, "method Replay not implemented")
 }
-func (UnimplementedTransferQueueServer) Forget(context.Context, *QueueTarget) (*QueueRequest, error) {
+func (UnimplementedTransferQueueServer) Forget(context.Context, *QueueReference) (*QueueRequest, error) {
 	return nil, status.Error(codes.Unimplemented, "method Forget not implemented")
 }
 func (UnimplementedTransferQueueServer) mustEmbedUnimplementedTransferQueueServer() {}
@@ -284,18 +284,18 @@ func _TransferQueue_Wait_Handler(srv interface{}, stream grpc.ServerStream) erro
 type TransferQueue_WaitServer = grpc.ServerStreamingServer[QueueRequest]
 
 func _TransferQueue_Output_Handler(srv interface{}, stream grpc.ServerStream) error {
-	m := new(QueueTarget)
+	m := new(QueueReference)
 	if err := stream.RecvMsg(m); err != nil {
 		return err
 	}
-	return srv.(TransferQueueServer).Output(m, &grpc.GenericServerStream[QueueTarget, QueueOutput]{ServerStream: stream})
+	return srv.(TransferQueueServer).Output(m, &grpc.GenericServerStream[QueueReference, QueueOutput]{ServerStream: stream})
 }
 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type TransferQueue_OutputServer = grpc.ServerStreamingServer[QueueOutput]
 
 func _TransferQueue_Abort_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(QueueTarget)
+	in := new(QueueReference)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -307,13 +307,13 @@ func _TransferQueue_Abort_Handler(srv interface{}, ctx context.Context, dec func
 		FullMethod: TransferQueue_Abort_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(TransferQueueServer).Abort(ctx, req.(*QueueTarget))
+		return srv.(TransferQueueServer).Abort(ctx, req.(*QueueReference))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
 func _TransferQueue_Retry_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(QueueTarget)
+	in := new(QueueReference)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -325,13 +325,13 @@ func _TransferQueue_Retry_Handler(srv interface{}, ctx context.Context, dec func
 		FullMethod: TransferQueue_Retry_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(TransferQueueServer).Retry(ctx, req.(*QueueTarget))
+		return srv.(TransferQueueServer).Retry(ctx, req.(*QueueReference))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
 func _TransferQueue_Replay_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(QueueTarget)
+	in := new(QueueReference)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -343,13 +343,13 @@ func _TransferQueue_Replay_Handler(srv interface{}, ctx context.Context, dec fun
 		FullMethod: TransferQueue_Replay_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(TransferQueueServer).Replay(ctx, req.(*QueueTarget))
+		return srv.(TransferQueueServer).Replay(ctx, req.(*QueueReference))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
 func _TransferQueue_Forget_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(QueueTarget)
+	in := new(QueueReference)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -361,7 +361,7 @@ func _TransferQueue_Forget_Handler(srv interface{}, ctx context.Context, dec fun
 		FullMethod: TransferQueue_Forget_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(TransferQueueServer).Forget(ctx, req.(*QueueTarget))
+		return srv.(TransferQueueServer).Forget(ctx, req.(*QueueReference))
 	}
 	return interceptor(ctx, in, info, handler)
 }

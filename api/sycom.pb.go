@@ -247,10 +247,10 @@ func (*SycomInput_Wait) isSycomInput_Kind() {}
 type SycomSignOn struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Station string                 `protobuf:"bytes,1,opt,name=station,proto3" json:"station,omitempty"`
-	// The caller is a program, which PROGRAM OFF bars.
-	Program bool `protobuf:"varint,2,opt,name=program,proto3" json:"program,omitempty"`
-	// Nobody is there to see that the line is down, so CONNECT and operators' messages wait for it.
-	Unattended    bool `protobuf:"varint,3,opt,name=unattended,proto3" json:"unattended,omitempty"`
+	// The commands are a person's, so that PROGRAM OFF does not bar them.
+	Person bool `protobuf:"varint,2,opt,name=person,proto3" json:"person,omitempty"`
+	// Somebody is there to see that the line is down. Otherwise CONNECT and operators' messages wait for it.
+	Attended      bool `protobuf:"varint,3,opt,name=attended,proto3" json:"attended,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -292,16 +292,16 @@ func (x *SycomSignOn) GetStation() string {
 	return ""
 }
 
-func (x *SycomSignOn) GetProgram() bool {
+func (x *SycomSignOn) GetPerson() bool {
 	if x != nil {
-		return x.Program
+		return x.Person
 	}
 	return false
 }
 
-func (x *SycomSignOn) GetUnattended() bool {
+func (x *SycomSignOn) GetAttended() bool {
 	if x != nil {
-		return x.Unattended
+		return x.Attended
 	}
 	return false
 }
@@ -373,13 +373,11 @@ const file_bna_v1_sycom_proto_rawDesc = "" +
 	"\tconfirmed\x18\x04 \x01(\bH\x00R\tconfirmed\x12\x16\n" +
 	"\x05cards\x18\x05 \x01(\fH\x00R\x05cards\x12\x14\n" +
 	"\x04wait\x18\x06 \x01(\bH\x00R\x04waitB\x06\n" +
-	"\x04kind\"a\n" +
+	"\x04kind\"[\n" +
 	"\vSycomSignOn\x12\x18\n" +
-	"\astation\x18\x01 \x01(\tR\astation\x12\x18\n" +
-	"\aprogram\x18\x02 \x01(\bR\aprogram\x12\x1e\n" +
-	"\n" +
-	"unattended\x18\x03 \x01(\bR\n" +
-	"unattended\"N\n" +
+	"\astation\x18\x01 \x01(\tR\astation\x12\x16\n" +
+	"\x06person\x18\x02 \x01(\bR\x06person\x12\x1a\n" +
+	"\battended\x18\x03 \x01(\bR\battended\"N\n" +
 	"\vSycomOutput\x12+\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x17.bna.v1.SycomOutputKindR\x04kind\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\fR\x04text*\x86\x02\n" +

@@ -158,30 +158,30 @@ func (q *Queue) List(ctx context.Context, filter *api.QueueFilter) (requests []*
 }
 
 // Wait returns requests once each has finished or is held, in the order in which that happened. Each that
-// did not succeed also has a *RequestError among the joined errors. With no numbers it waits for all of
+// did not succeed also has a *QueueRequestError among the joined errors. With no numbers it waits for all of
 // the caller's unfinished requests, and adds those that ended badly since the caller last asked.
 // Giving up leaves the requests alone.
 func (q *Queue) Wait(ctx context.Context, numbers ...uint32) (requests []*api.QueueRequest, err error) {
 	var errs []error
 	err = receiveAll(ctx, q.client, &api.QueueFilter{Numbers: numbers}, q.calls.Wait, func(r *api.QueueRequest) error {
 		if requests = append(requests, r); r.GetState() != api.QueueState_QUEUE_STATE_DONE {
-			errs = append(errs, &RequestError{r})
+			errs = append(errs, &QueueRequestError{r})
 		}
 		return nil
 	})
 	return requests, errors.Join(append(errs, err)...)
 }
 
-// RequestError is a request that is held, failed or was aborted.
-type RequestError struct{ Request *api.QueueRequest }
+// QueueRequestError is a request that is held, failed or was aborted.
+type QueueRequestError struct{ Request *api.QueueRequest }
 
-func (e *RequestError) Error() string {
+func (e *QueueRequestError) Error() string {
 	return fmt.Sprintf("request %d %s", e.Request.GetNumber(), render.RequestOutcome(e.Request))
 }
 
 // Output writes the output of a job that has ended. Until then the error is ErrBusy.
 func (q *Queue) Output(ctx context.Context, number uint32, to io.Writer) error {
-	return receiveAll(ctx, q.client, &api.QueueTarget{Number: number}, q.calls.Output, func(piece *api.QueueOutput) error {
+	return receiveAll(ctx, q.client, &api.QueueReference{Number: number}, q.calls.Output, func(piece *api.QueueOutput) error {
 		_, err := to.Write(piece.GetData())
 		return err
 	})
@@ -189,20 +189,20 @@ func (q *Queue) Output(ctx context.Context, number uint32, to io.Writer) error {
 
 // Abort gives a request up. Files that have arrived stay, and a job that its host has accepted is terminated.
 func (q *Queue) Abort(ctx context.Context, number uint32) (*api.QueueRequest, error) {
-	return q.one(q.calls.Abort(ctx, &api.QueueTarget{Number: number}))
+	return q.one(q.calls.Abort(ctx, &api.QueueReference{Number: number}))
 }
 
 // Retry releases a held request, or ends the pause of a waiting one. A logOn replaces the request's.
 func (q *Queue) Retry(ctx context.Context, number uint32, logOn *LogOn) (*api.QueueRequest, error) {
-	return q.one(q.calls.Retry(ctx, &api.QueueTarget{Number: number, LogOn: logOn.encode()}))
+	return q.one(q.calls.Retry(ctx, &api.QueueReference{Number: number, LogOn: logOn.encode()}))
 }
 
 // Replay queues a finished request again, and returns the new one. One that logged on needs its logOn again.
 func (q *Queue) Replay(ctx context.Context, number uint32, logOn *LogOn) (*api.QueueRequest, error) {
-	return q.one(q.calls.Replay(ctx, &api.QueueTarget{Number: number, LogOn: logOn.encode()}))
+	return q.one(q.calls.Replay(ctx, &api.QueueReference{Number: number, LogOn: logOn.encode()}))
 }
 
 // Forget takes a finished request out of the history, with its output.
 func (q *Queue) Forget(ctx context.Context, number uint32) (*api.QueueRequest, error) {
-	return q.one(q.calls.Forget(ctx, &api.QueueTarget{Number: number}))
+	return q.one(q.calls.Forget(ctx, &api.QueueReference{Number: number}))
 }

@@ -26,8 +26,8 @@ import (
 // QueueCopyOptions are the terms of a queued copy.
 type QueueCopyOptions struct {
 	QueueOptions
-	// Add never replaces a file.
-	Add bool
+	// NoReplace never replaces a file.
+	NoReplace bool
 	// Remove removes each source from its pack once its copy has arrived. It is refused for local files.
 	Remove bool
 	// List takes each source as a text file, with a line 'source [target] [% note]' for each file to copy.
@@ -59,7 +59,7 @@ func (q *Queue) Copy(ctx context.Context, destination string, sources []string, 
 	}
 	order, first := options.order(), transfer.Parse(sources[0])
 	order.FromHost, order.ToHost, order.Spooled = first.Host, to.Host, !first.Remote
-	order.Add, order.Remove, order.Skip = options.Add, options.Remove, options.Skip
+	order.NoReplace, order.Remove, order.Skip = options.NoReplace, options.Remove, options.Skip
 	for _, source := range sources {
 		from := transfer.Parse(source)
 		if from.Remote != first.Remote || from.Host != first.Host {

@@ -219,8 +219,8 @@ func (s *Stations) await(ctx context.Context, e *exchange) error {
 	return nil
 }
 
-// Delivery is an output on its way to a station.
-type Delivery struct {
+// StationDelivery is an output on its way to a station.
+type StationDelivery struct {
 	// Number is what an input that answers it has in ReplyTo.
 	Number   uint64
 	stations *Stations
@@ -229,7 +229,7 @@ type Delivery struct {
 
 // Wait returns the output's result once it has been sent, recalled or purged. While its
 // station is not ready it stays queued. An output that was refused gives an error.
-func (d *Delivery) Wait(ctx context.Context) (*hostpb.StationResult, error) {
+func (d *StationDelivery) Wait(ctx context.Context) (*hostpb.StationResult, error) {
 	if err := d.stations.await(ctx, d.exchange); err != nil {
 		return nil, err
 	}
@@ -237,7 +237,7 @@ func (d *Delivery) Wait(ctx context.Context) (*hostpb.StationResult, error) {
 }
 
 // Send queues a message for a station. It waits only while 64 others are queued for that one.
-func (s *Stations) Send(ctx context.Context, station string, output *hostpb.StationOutput) (*Delivery, error) {
+func (s *Stations) Send(ctx context.Context, station string, output *hostpb.StationOutput) (*StationDelivery, error) {
 	name, err := s.resolve(station)
 	if err != nil {
 		return nil, err
@@ -257,11 +257,11 @@ func (s *Stations) Send(ctx context.Context, station string, output *hostpb.Stat
 	if err := s.begin(request, e); err != nil {
 		return nil, err
 	}
-	return &Delivery{Number: request.GetNumber(), stations: s, exchange: e}, nil
+	return &StationDelivery{Number: request.GetNumber(), stations: s, exchange: e}, nil
 }
 
 // SendText is Send for a line of text.
-func (s *Stations) SendText(ctx context.Context, station, text string) (*Delivery, error) {
+func (s *Stations) SendText(ctx context.Context, station, text string) (*StationDelivery, error) {
 	if !utf8.ValidString(text) {
 		return nil, fmt.Errorf("%w: the text is not UTF-8", ErrInvalid)
 	}

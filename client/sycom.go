@@ -56,7 +56,7 @@ func (c *Client) OpenSycom(ctx context.Context, station string, options SycomOpt
 	}
 	s := &Sycom{stream: stream, options: options, cancel: cancel, finals: make(chan *api.SycomOutput, 1), done: make(chan struct{})}
 	go s.listen(ctx, c)
-	signOn := &api.SycomSignOn{Station: station, Program: !options.Person, Unattended: !options.Attended}
+	signOn := &api.SycomSignOn{Station: station, Person: options.Person, Attended: options.Attended}
 	if s.Greeting, err = s.enter(&api.SycomInput{Kind: &api.SycomInput_SignOn{SignOn: signOn}}); err != nil {
 		cancel()
 		return nil, err

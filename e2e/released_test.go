@@ -55,7 +55,9 @@ func toolNames(cmd *cobra.Command) []string {
 		names = append(names, cmd.Parent().CommandPath()+" "+alias)
 	}
 	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
-		names = append(names, cmd.CommandPath()+" --"+f.Name)
+		if f.Name != f.Shorthand { // a letter that has no long form stands in for one
+			names = append(names, cmd.CommandPath()+" --"+f.Name)
+		}
 		if f.Shorthand != "" {
 			names = append(names, cmd.CommandPath()+" -"+f.Shorthand)
 		}

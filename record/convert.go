@@ -19,20 +19,20 @@ type Policy string
 
 // The policies.
 const (
-	// Stop ends the conversion with a [*DataError].
-	Stop Policy = "stop"
-	// Skip leaves the record out.
-	Skip Policy = "skip"
-	// Null makes the field null. In a machine's record that is blanks, or zero in a
+	// PolicyStop ends the conversion with a [*DataError].
+	PolicyStop Policy = "stop"
+	// PolicySkip leaves the record out.
+	PolicySkip Policy = "skip"
+	// PolicyNull makes the field null. In a machine's record that is blanks, or zero in a
 	// binary, packed or floating field. A record that no null can mend is left out.
-	Null Policy = "null"
+	PolicyNull Policy = "null"
 )
 
 // Options say how [Convert] treats bad records.
 type Options struct {
-	// OnError is Stop by default.
+	// OnError is PolicyStop by default.
 	OnError Policy
-	// Rejects, if set, receives each record that Skip or Null met, in the source's format.
+	// Rejects, if set, receives each record that PolicySkip or PolicyNull met, in the source's format.
 	Rejects io.Writer
 	// Report, if set, is told in order of the faults that they passed over, up to 16 for a record.
 	Report func(*DataError)
@@ -82,7 +82,7 @@ func Convert(ctx context.Context, dst io.Writer, to Spec, src io.Reader, from Sp
 	if err != nil {
 		return Summary{}, err
 	}
-	if o.OnError = cmp.Or(o.OnError, Stop); !slices.Contains([]Policy{Stop, Skip, Null}, o.OnError) {
+	if o.OnError = cmp.Or(o.OnError, PolicyStop); !slices.Contains([]Policy{PolicyStop, PolicySkip, PolicyNull}, o.OnError) {
 		return Summary{}, fmt.Errorf("the policy for errors is stop, skip or null, not %q", o.OnError)
 	}
 	p := &pipeline{conversion: c, Options: o, summary: Summary{Notes: c.notes}}
@@ -165,7 +165,7 @@ func (c *conversion) newTextTranscoder() transcoder {
 		if text, err = from.Decode(text[:0], record); c.from.BlankControls {
 			text = bytes.Map(charset.BlankControl, text)
 		}
-		if c.from.Framing == Fixed || c.to.Framing == Fixed {
+		if c.from.Framing == FramingFixed || c.to.Framing == FramingFixed {
 			text = bytes.TrimRight(text, " ")
 		}
 		if err == nil {
@@ -173,7 +173,7 @@ func (c *conversion) newTextTranscoder() transcoder {
 		}
 		switch {
 		case err != nil:
-		case c.to.Framing == Fixed && len(codes) > style.Length:
+		case c.to.Framing == FramingFixed && len(codes) > style.Length:
 			err = dix.Truncated.Errorf("the line needs %d places, and a record has %d", len(codes), style.Length)
 		case c.to.Format == PDP10 && bytes.IndexByte(codes, 0) >= 0:
 			err = dix.NonPrinting.Errorf("a NUL is only padding in a PDP-10's text")

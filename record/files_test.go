@@ -19,13 +19,13 @@ import (
 func TestFramings(t *testing.T) {
 	l := layoutOf(t, "01 A PIC X(3).")
 	for framing, data := range map[record.Framing]string{
-		record.Fixed:       "abcd  ",
-		record.Lines:       "abc\nd\n",
-		record.VMSVariable: "\x03\x00abc\x00\x03\x00d  \x00",
-		record.VMSFortran:  "\x05\x00\x03\x00abc\x00\x05\x00\x03\x00d  \x00",
-		record.IBMVariable: "\x00\x07\x00\x00abc\x00\x07\x00\x00d  ",
-		record.IBMBlocked:  "\x00\x12\x00\x00\x00\x07\x00\x00abc\x00\x07\x00\x00d  ",
-		record.Fortran:     "\x03\x00\x00\x00abc\x03\x00\x00\x00\x03\x00\x00\x00d  \x03\x00\x00\x00",
+		record.FramingFixed:     "abcd  ",
+		record.FramingLines:     "abc\nd\n",
+		record.FramingVMS:       "\x03\x00abc\x00\x03\x00d  \x00",
+		record.FramingSegmented: "\x05\x00\x03\x00abc\x00\x05\x00\x03\x00d  \x00",
+		record.FramingRDW:       "\x00\x07\x00\x00abc\x00\x07\x00\x00d  ",
+		record.FramingBDW:       "\x00\x12\x00\x00\x00\x07\x00\x00abc\x00\x07\x00\x00d  ",
+		record.FramingFortran:   "\x03\x00\x00\x00abc\x03\x00\x00\x00\x03\x00\x00\x00d  \x03\x00\x00\x00",
 	} {
 		s := record.Spec{Layout: l, Format: record.VAX, Framing: framing}
 		bothWays(t, s, data, `{"A":"abc"}`+"\n"+`{"A":"d"}`)
@@ -35,12 +35,12 @@ func TestFramings(t *testing.T) {
 			fmt.Fprintf(&lines, `{"A":"%d"}`+"\n", i%997)
 		}
 		equal(t, convert(t, asJSON, convert(t, s, lines.String(), asJSON), s), lines.String())
-		if framing == record.Lines {
+		if framing == record.FramingLines {
 			continue
 		}
 		_, _, err := try(t, asJSON, data[:len(data)-2], s, record.Options{})
 		says(t, err, "record 2", "the file ends after")
-		if framing != record.Fixed {
+		if framing != record.FramingFixed {
 			_, _, err = try(t, asJSON, data+data, record.Spec{Layout: layoutOf(t, "01 A PIC 9(13)."), Format: record.VAX}, record.Options{})
 			says(t, err, fmt.Sprintf("records are %q", framing))
 		}
@@ -49,19 +49,19 @@ func TestFramings(t *testing.T) {
 		framing record.Framing
 		data    string
 	}{
-		{record.Lines, "\ufeffabc\r\n\x1a"},
-		{record.VMSVariable, "\xff\xff" + strings.Repeat("?", 510) + "\x03\x00abc"},
-		{record.VMSFortran, "\x03\x00\x01\x00a\x00\x03\x00\x00\x00b\x00\x03\x00\x02\x00c\x00"},
-		{record.IBMBlocked, "\x00\x0E\x00\x00\x00\x05\x01\x00a\x00\x05\x03\x00b\x80\x00\x00\x09\x00\x05\x02\x00c"},
-		{record.Fortran, "\x00\x00\x00\x03abc\x00\x00\x00\x03"},
+		{record.FramingLines, "\ufeffabc\r\n\x1a"},
+		{record.FramingVMS, "\xff\xff" + strings.Repeat("?", 510) + "\x03\x00abc"},
+		{record.FramingSegmented, "\x03\x00\x01\x00a\x00\x03\x00\x00\x00b\x00\x03\x00\x02\x00c\x00"},
+		{record.FramingBDW, "\x00\x0E\x00\x00\x00\x05\x01\x00a\x00\x05\x03\x00b\x80\x00\x00\x09\x00\x05\x02\x00c"},
+		{record.FramingFortran, "\x00\x00\x00\x03abc\x00\x00\x00\x03"},
 	} {
 		equal(t, convert(t, asJSON, c.data, record.Spec{Layout: l, Format: record.Unix, Framing: c.framing}), `{"A":"abc"}`+"\n")
 	}
 	for data, want := range map[string]string{"\x00\x06\x00\x00ab": "ends after 2 bytes", "\x00\x08\x00\x00abcd": "describes only 3", "\x00\x07\x09\x00abc": "not a record descriptor"} {
-		_, _, err := try(t, asJSON, data, record.Spec{Layout: l, Format: record.Unix, Framing: record.IBMVariable}, record.Options{})
+		_, _, err := try(t, asJSON, data, record.Spec{Layout: l, Format: record.Unix, Framing: record.FramingRDW}, record.Options{})
 		says(t, err, want)
 	}
-	_, _, err := try(t, record.Spec{Layout: l, Format: record.Unix, Framing: record.Lines}, `{"A":"a\nb"}`, asJSON, record.Options{})
+	_, _, err := try(t, record.Spec{Layout: l, Format: record.Unix, Framing: record.FramingLines}, `{"A":"a\nb"}`, asJSON, record.Options{})
 	says(t, err, "holds a line end")
 }
 
@@ -93,7 +93,7 @@ func TestText(t *testing.T) {
 	}{
 		{record.Spec{Format: record.IBM, Length: 3}, bytesOf("C1 51 40 40 40 40"), "Aé\n\n"},
 		{record.Spec{Format: record.IBM}, bytesOf("C1 40 15 C2 15"), "A \nB\n"},
-		{record.Spec{Format: record.VAX, Framing: record.VMSVariable}, "\x01\x00\xe9\x00\x00\x00", "é\n\n"},
+		{record.Spec{Format: record.VAX, Framing: record.FramingVMS}, "\x01\x00\xe9\x00\x00\x00", "é\n\n"},
 		{record.Spec{Format: record.PDP10, Packing: record.PackingSIMH}, words(0o442131446236, '\r'<<29|'\n'<<22), "HELLO\n"},
 	} {
 		equal(t, convert(t, unix, c.data, c.spec), c.text)
@@ -203,7 +203,7 @@ func TestPolicies(t *testing.T) {
 	}
 	says(t, err, "record 2, field T(2), offset 5, bytes AC: A is not a packed digit (DIX-INVPDDGT)", "it has 11 bytes, which leaves 2 after whole records of 3", "records of 11 bytes would fit")
 
-	for policy, want := range map[record.Policy]string{record.Skip: "a,1,2\nc,5,6\n {2 2 0}", record.Null: "a,1,2\nb,3,\nc,5,6\n {3 1 1}"} {
+	for policy, want := range map[record.Policy]string{record.PolicySkip: "a,1,2\nc,5,6\n {2 2 0}", record.PolicyNull: "a,1,2\nb,3,\nc,5,6\n {3 1 1}"} {
 		var rejects bytes.Buffer
 		var reported []int64
 		out, sum, err := try(t, asCSV, data, s, record.Options{OnError: policy, Rejects: &rejects, Report: func(e *record.DataError) { reported = append(reported, e.Record) }})
@@ -212,13 +212,13 @@ func TestPolicies(t *testing.T) {
 	}
 
 	var rejects bytes.Buffer
-	out, sum, err := try(t, s, "A;T(1);T(2)\r\nx;1;2\r\ny;z;44\r\n", asCSV, record.Options{OnError: record.Null, Rejects: &rejects})
+	out, sum, err := try(t, s, "A;T(1);T(2)\r\nx;1;2\r\ny;z;44\r\n", asCSV, record.Options{OnError: record.PolicyNull, Rejects: &rejects})
 	equal(t, fmt.Sprint(out, sum.Nulled, err), "x\x1F\x2Fy\x0F\x0F2 <nil>")
 	equal(t, rejects.String(), "A;T(1);T(2)\ny;z;44\n")
 
 	// A compact table of unknown length hides the fields after it, so no null can mend its record.
-	s = record.Spec{Layout: layoutOf(t, "05 N PIC 9. 05 T PIC X OCCURS 2 DEPENDING N. 05 Z PIC X."), Format: record.Unix, Framing: record.Lines}
-	out, sum, err = try(t, asJSON, "3abz\n0z\n", s, record.Options{OnError: record.Null})
+	s = record.Spec{Layout: layoutOf(t, "05 N PIC 9. 05 T PIC X OCCURS 2 DEPENDING N. 05 Z PIC X."), Format: record.Unix, Framing: record.FramingLines}
+	out, sum, err = try(t, asJSON, "3abz\n0z\n", s, record.Options{OnError: record.PolicyNull})
 	equal(t, fmt.Sprint(out, sum.Skipped, err), `{"N":0,"T":[],"Z":"z"}`+"\n1 <nil>")
 }
 
@@ -266,7 +266,7 @@ func TestRecordsComeOutAsTheyArrive(t *testing.T) {
 func TestFailuresOfTheStreamsAreReported(t *testing.T) {
 	l, failure := layoutOf(t, "01 A PIC 99."), fmt.Errorf("the line dropped: %w", io.EOF)
 	for format, data := range map[record.Format]string{record.Unix: "12", record.PDP10: "\x00\x00\x00\x00\x00\x00\x00\x00\x00", record.CSV: "A\n1\n", record.JSON: `{"A":1}` + "\n"} {
-		_, err := record.Convert(t.Context(), io.Discard, asJSON, io.MultiReader(strings.NewReader(data), iotest.ErrReader(failure)), record.Spec{Layout: l, Format: format}, record.Options{OnError: record.Skip})
+		_, err := record.Convert(t.Context(), io.Discard, asJSON, io.MultiReader(strings.NewReader(data), iotest.ErrReader(failure)), record.Spec{Layout: l, Format: format}, record.Options{OnError: record.PolicySkip})
 		says(t, err, "the line dropped")
 	}
 	_, closed := io.Pipe()

@@ -15,13 +15,13 @@ const everything = `01 R. 05 K PIC X. 88 ONE VALUE '1'. 05 N PIC 9. 05 E PIC -$Z
 
 var (
 	machines = []record.Format{record.VAX, record.PDP10, record.IBM, record.Unix}
-	framings = []record.Framing{record.Fixed, record.Lines, record.VMSVariable, record.IBMVariable, record.IBMBlocked, record.Fortran, record.VMSFortran}
+	framings = []record.Framing{record.FramingFixed, record.FramingLines, record.FramingVMS, record.FramingRDW, record.FramingBDW, record.FramingFortran, record.FramingSegmented}
 	packings = []record.Packing{record.PackingDIL, record.PackingCoreDump, record.PackingSIMH}
 )
 
 // specOf returns one of the ways to store a layout on a machine.
 func specOf(l *record.Layout, choice uint8) record.Spec {
-	s := record.Spec{Layout: l, Format: machines[choice%4], Tables: []record.Tables{record.Padded, record.Compact}[choice/4%2]}
+	s := record.Spec{Layout: l, Format: machines[choice%4], Tables: []record.Tables{record.TablesPadded, record.TablesCompact}[choice/4%2]}
 	if s.Format == record.PDP10 {
 		s.Packing = packings[choice/8%3]
 	} else {
@@ -35,9 +35,9 @@ func exercise(t *testing.T, data string, s record.Spec) {
 	if s.Check() != nil {
 		return
 	}
-	lenient := record.Options{OnError: record.Null, Rejects: io.Discard, Report: func(e *record.DataError) { _ = e.Error() }}
+	lenient := record.Options{OnError: record.PolicyNull, Rejects: io.Discard, Report: func(e *record.DataError) { _ = e.Error() }}
 	for _, format := range []record.Format{record.CSV, record.PDP10, record.IBM} {
-		_, _, _ = try(t, record.Spec{Format: format, Tables: map[record.Format]record.Tables{record.IBM: record.Compact}[format]}, data, s, lenient)
+		_, _, _ = try(t, record.Spec{Format: format, Tables: map[record.Format]record.Tables{record.IBM: record.TablesCompact}[format]}, data, s, lenient)
 	}
 	_ = record.Explain(io.Discard, strings.NewReader(data), s, 1)
 	lines, _, _ := try(t, asJSON, data, s, record.Options{})
@@ -123,7 +123,7 @@ func FuzzRecords(f *testing.F) {
 		s := specOf(l, choice)
 		exercise(t, data, s)
 		s.Layout, s.Tables = nil, ""
-		_, _, _ = try(t, record.Spec{Format: record.IBM, Length: 9}, data, s, record.Options{OnError: record.Skip})
+		_, _, _ = try(t, record.Spec{Format: record.IBM, Length: 9}, data, s, record.Options{OnError: record.PolicySkip})
 	})
 }
 

@@ -62,8 +62,8 @@ func TestLayouts(t *testing.T) {
 		{"justified", "01 A PIC X(3) JUST RIGHT.", unix, "  a", `{"A":"a"}`},
 		{"wide binary", "01 A PIC S9(20) COMP.", ibm, bytesOf("01 0000 0000 0000 0000"), `{"A":18446744073709551616}`},
 		{"VAX", "05 A PIC S9(4) COMP. 05 B COMP-1. 05 C PIC S9.", vax, bytesOf("FEFF 80400000") + "J", `{"A":-2,"B":1,"C":-1}`},
-		{"G floats", "01 A COMP-2.", record.Spec{Format: record.VAX, Floats: record.GFloats}, bytesOf("1040 0000 0000 0000"), `{"A":1}`},
-		{"IEEE on IBM", "01 A COMP-1.", record.Spec{Format: record.IBM, Floats: record.IEEEFloats}, bytesOf("3F80 0000"), `{"A":1}`},
+		{"G floats", "01 A COMP-2.", record.Spec{Format: record.VAX, Floats: record.FloatsG}, bytesOf("1040 0000 0000 0000"), `{"A":1}`},
+		{"IEEE on IBM", "01 A COMP-1.", record.Spec{Format: record.IBM, Floats: record.FloatsIEEE}, bytesOf("3F80 0000"), `{"A":1}`},
 		{"slack", "05 A PIC X. 05 T OCCURS 2. 10 B PIC S9(18) COMP SYNC. 10 C PIC X.", ibm,
 			bytesOf("C1 404040 0000000000000001 C2 404040 0000000000000002 C3"), `{"A":"A","T":[{"B":1,"C":"B"},{"B":2,"C":"C"}]}`},
 		{"slack after an occurrence", "05 T OCCURS 2. 10 A PIC X. 10 B PIC 9(4) COMP SYNC. 10 C PIC X.", vax,
@@ -73,11 +73,11 @@ func TestLayouts(t *testing.T) {
 		{"counterparts", "A SBF36\nB FLOAT-36\nC DN6U LENGTH=1\nD IEEE-32 EXACT", vax,
 			bytesOf("0200000000000000 80400000 33 0000803F"), `{"A":2,"B":1,"C":3,"D":1}`},
 		{"padded", table, unix, "1a  z", `{"N":1,"T":["a"],"LAST-ONE":"z"}`},
-		{"compact", table, record.Spec{Format: record.Unix, Tables: record.Compact}, "1az0y", `{"N":1,"T":["a"],"LAST-ONE":"z"}` + "\n" + `{"N":0,"T":[],"LAST-ONE":"y"}`},
-		{"compact in a fixed length", table, record.Spec{Format: record.Unix, Tables: record.Compact, Length: 6}, "1az   ", `{"N":1,"T":["a"],"LAST-ONE":"z"}`},
-		{"compact words", "N SBF36\nT SIXBIT LENGTH=3 OCCURS=6 DEPENDING=N\nX SBF36", record.Spec{Format: record.PDP10, Packing: record.PackingSIMH, Tables: record.Compact},
+		{"compact", table, record.Spec{Format: record.Unix, Tables: record.TablesCompact}, "1az0y", `{"N":1,"T":["a"],"LAST-ONE":"z"}` + "\n" + `{"N":0,"T":[],"LAST-ONE":"y"}`},
+		{"compact in a fixed length", table, record.Spec{Format: record.Unix, Tables: record.TablesCompact, Length: 6}, "1az   ", `{"N":1,"T":["a"],"LAST-ONE":"z"}`},
+		{"compact words", "N SBF36\nT SIXBIT LENGTH=3 OCCURS=6 DEPENDING=N\nX SBF36", record.Spec{Format: record.PDP10, Packing: record.PackingSIMH, Tables: record.TablesCompact},
 			words(1, 0o410000000000, 7), `{"N":1,"T":["A"],"X":7}`},
-		{"counters in a table", "05 G OCCURS 2. 10 N PIC 9. 10 T PIC X OCCURS 2 DEPENDING N.", record.Spec{Format: record.Unix, Framing: record.Lines},
+		{"counters in a table", "05 G OCCURS 2. 10 N PIC 9. 10 T PIC X OCCURS 2 DEPENDING N.", record.Spec{Format: record.Unix, Framing: record.FramingLines},
 			"1a2bc\n", `{"G":[{"N":1,"T":["a"]},{"N":2,"T":["b","c"]}]}`},
 		{"redefines", "05 A PIC 99. 05 B REDEFINES A PIC XX. 05 C REDEFINES A. 10 D PIC X. 10 E PIC 9.", unix, "x1xy",
 			`{"A":null,"B":"x1","C":{"D":"x","E":1}}` + "\n" + `{"A":null,"B":"xy","C":null}`},
@@ -111,7 +111,7 @@ func TestRulesChooseAlternatives(t *testing.T) {
 
 	// Several records, each with the selector inside it.
 	s = record.Spec{Layout: layoutOf(t, "01 HEAD. 05 T PIC 9. 05 D PIC X(4). 01 LINE-ITEM. 05 T PIC 9. 05 Q PIC 9.", "HEAD:T=1", "LINE-ITEM:T=02"),
-		Format: record.Unix, Framing: record.VMSVariable}
+		Format: record.Unix, Framing: record.FramingVMS}
 	bothWays(t, s, "\x05\x001abcd\x00\x02\x0027", `{"HEAD":{"T":1,"D":"abcd"},"LINE-ITEM":null}`+"\n"+`{"HEAD":null,"LINE-ITEM":{"T":2,"Q":7}}`)
 	_, _, err := try(t, asJSON, "\x02\x0037", s, record.Options{})
 	says(t, err, "no rule chooses", "bytes 33")
@@ -169,7 +169,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 
 func TestASecondLayoutDescribesTheTarget(t *testing.T) {
 	from := record.Spec{Layout: layoutOf(t, "01 R. 05 G. 10 A PIC 9V99. 10 B PIC X. 05 N PIC 9. 05 T OCCURS 2 DEPENDING N. 10 X PIC 9. 10 Y PIC 9."), Format: record.Unix}
-	to := record.Spec{Layout: layoutOf(t, "05 N PIC 9. 05 T OCCURS 3 DEPENDING N. 10 Y PIC XX. 05 a PIC 9V9 COMP-3."), Format: record.Unix, Tables: record.Compact}
+	to := record.Spec{Layout: layoutOf(t, "05 N PIC 9. 05 T OCCURS 3 DEPENDING N. 10 Y PIC XX. 05 a PIC 9V9 COMP-3."), Format: record.Unix, Tables: record.TablesCompact}
 	out, summary, err := try(t, to, "125b178  ", from, record.Options{})
 	if equal(t, out, "18 \x01\x3F"); err != nil || summary.Rounded != 1 || fmt.Sprint(summary.Notes) != "[the target's layout leaves out G.B, T.X]" {
 		t.Errorf("%+v, %v", summary, err)

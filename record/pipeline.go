@@ -158,7 +158,7 @@ func (b *batch) add(record framing.Record, fragment error, most int) int {
 
 func (p *pipeline) convert(ctx context.Context) {
 	var transcode transcoder
-	report := &layout.Report{Lenient: p.OnError == Null}
+	report := &layout.Report{Lenient: p.OnError == PolicyNull}
 	for {
 		b, _ := receive(ctx, p.work)
 		if b == nil {
@@ -167,7 +167,7 @@ func (p *pipeline) convert(ctx context.Context) {
 		if transcode == nil && b.count > 0 {
 			transcode = p.newTranscoder(b.from)
 		}
-		b.convert(transcode, report, p.OnError == Stop)
+		b.convert(transcode, report, p.OnError == PolicyStop)
 		b.done <- struct{}{}
 	}
 }
@@ -229,18 +229,18 @@ func (p *pipeline) write(ctx context.Context, out *framing.Output, header []byte
 	}
 }
 
-// passOver reports and saves a batch's bad records, or under Stop returns the first fault.
+// passOver reports and saves a batch's bad records, or under PolicyStop returns the first fault.
 func (p *pipeline) passOver(b *batch, saved *rejects) error {
 	for _, bad := range b.bad {
 		for _, fault := range bad.faults {
-			if p.OnError != Stop && p.Report == nil {
+			if p.OnError != PolicyStop && p.Report == nil {
 				break
 			}
 			e := b.from.describe(bad.number, bad.Record, fault)
-			if p.OnError == Stop || bad.fragment {
+			if p.OnError == PolicyStop || bad.fragment {
 				e.Advice = b.from.advice()
 			}
-			if p.OnError == Stop {
+			if p.OnError == PolicyStop {
 				return e
 			}
 			p.Report(e)

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/openbna/bna/record"
+	"github.com/openbna/bna/record/internal/field"
 )
 
 // oracle says which numbers a type holds. It is written from the manuals' figures in
@@ -141,7 +142,7 @@ func (o oracle) sample(r *rand.Rand) *big.Rat {
 
 // numericTypes returns every numeric type, with a random length and scale.
 func numericTypes(r *rand.Rand) (types []string) {
-	for _, name := range record.TypeNames() {
+	for _, name := range field.Names() {
 		switch scale := fmt.Sprint(" SCALE=", r.IntN(12)-3); {
 		case floatOracles[name].radix != 0:
 			types = append(types, name)
@@ -243,7 +244,7 @@ func TestARoundTripThroughTextGivesTheSameBits(t *testing.T) {
 
 func TestFloatsAreWrittenAsTheShortestNumeral(t *testing.T) {
 	r := rand.New(rand.NewPCG(21, 3))
-	for _, name := range record.TypeNames() {
+	for _, name := range field.Names() {
 		for i := 0; i < 150 && floatOracles[name].radix != 0; i++ {
 			x, _, v := sampleOf(t, r, name)
 			mantissa, _, _ := strings.Cut(v.String(), "e")

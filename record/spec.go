@@ -31,15 +31,15 @@ const (
 // Framing is how a machine's file marks where its records end.
 type Framing string
 
-// The framings. A PDP-10's files are Fixed or Lines.
+// The framings. A PDP-10's files are FramingFixed or FramingLines.
 const (
-	Fixed       Framing = "fixed"
-	Lines       Framing = "lines"
-	VMSVariable Framing = "vms"
-	IBMVariable Framing = "rdw"       // with record descriptor words
-	IBMBlocked  Framing = "bdw"       // with block descriptor words too
-	Fortran     Framing = "fortran"   // unformatted, with a length before and after
-	VMSFortran  Framing = "segmented" // unformatted, as VAX FORTRAN writes it under VMS
+	FramingFixed     Framing = "fixed"
+	FramingLines     Framing = "lines"
+	FramingVMS       Framing = "vms"
+	FramingRDW       Framing = "rdw"       // with record descriptor words
+	FramingBDW       Framing = "bdw"       // with block descriptor words too
+	FramingFortran   Framing = "fortran"   // unformatted, with a length before and after
+	FramingSegmented Framing = "segmented" // unformatted, as VAX FORTRAN writes it under VMS
 )
 
 // Packing is how a file of bytes holds 36-bit words.
@@ -57,8 +57,8 @@ type Tables string
 
 // The ways to store tables.
 const (
-	Padded  Tables = "padded"
-	Compact Tables = "compact"
+	TablesPadded  Tables = "padded"
+	TablesCompact Tables = "compact"
 )
 
 // Floats stands for a compiler's switch that changes its floating-point types.
@@ -66,8 +66,8 @@ type Floats string
 
 // The switches.
 const (
-	IEEEFloats Floats = "ieee" // IEEE 754, in the machine's byte order
-	GFloats    Floats = "g"    // DEC's G floats for COMP-2
+	FloatsIEEE Floats = "ieee" // IEEE 754, in the machine's byte order
+	FloatsG    Floats = "g"    // DEC's G floats for COMP-2
 )
 
 // Spec describes a file. Only Format is always needed.
@@ -80,13 +80,13 @@ type Spec struct {
 	// EBCDIC is 037, a VAX has Latin-1, and Unix and CSV have UTF-8.
 	CodePage string
 
-	// Framing is Fixed by default, or Lines for text that has no Length.
+	// Framing is FramingFixed by default, or FramingLines for text that has no Length.
 	Framing Framing
 	// Length is that of a fixed record that is longer than its layout, in bytes or 36-bit words.
 	Length int
 	// Packing is for a PDP-10, and is PackingDIL by default.
 	Packing Packing
-	// Tables are Padded by default in Fixed records, and Compact in others.
+	// Tables are TablesPadded by default with FramingFixed, and TablesCompact with the others.
 	Tables Tables
 	Floats Floats
 	// BlankControls reads a machine's control characters as blanks.
@@ -163,17 +163,17 @@ func (e *endpoint) resolveText(page *charset.Charset) error {
 
 func (e *endpoint) resolveMachine(page *charset.Charset) error {
 	if e.Framing == "" {
-		if e.Framing = Fixed; e.tree == nil && e.Length == 0 {
-			e.Framing = Lines
+		if e.Framing = FramingFixed; e.tree == nil && e.Length == 0 {
+			e.Framing = FramingLines
 		}
 	}
 	if err := cmp.Or(e.checkMachine(), e.setCodePage(page)); err != nil {
 		return err
 	}
 	switch e.Floats {
-	case IEEEFloats:
+	case FloatsIEEE:
 		e.system.UseIEEE()
-	case GFloats:
+	case FloatsG:
 		e.system.UseG()
 	}
 	e.style = framing.Style{Kind: framing.Kind(e.Framing), Length: e.Length, LineEnd: "\n", BigEndian: e.Format == IBM}
@@ -182,7 +182,7 @@ func (e *endpoint) resolveMachine(page *charset.Charset) error {
 		e.style.LineEnd = framing.EBCDICNewLine
 	case PDP10:
 		e.style.LineEnd, e.packing = "\r\n", framing.Packing(cmp.Or(e.Packing, PackingDIL))
-		if e.style.Length *= field.WordBytes; e.Framing == Lines {
+		if e.style.Length *= field.WordBytes; e.Framing == FramingLines {
 			e.system.Family = field.ASCII7
 		}
 	}
@@ -197,21 +197,21 @@ func (e *endpoint) checkMachine() error {
 	switch {
 	case !slices.Contains(framing.Kinds, framing.Kind(e.Framing)):
 		return fmt.Errorf("records are fixed, lines, vms, rdw, bdw, fortran or segmented, not %q", e.Framing)
-	case words && e.Framing != Lines && (e.Framing != Fixed || e.tree == nil):
+	case words && e.Framing != FramingLines && (e.Framing != FramingFixed || e.tree == nil):
 		return fmt.Errorf("the records of pdp10 are lines or, with a layout, fixed")
 	case e.Packing != "" && !slices.Contains(framing.Packings, framing.Packing(e.Packing)):
 		return fmt.Errorf("the packing is dil, core-dump or simh, not %q", e.Packing)
 	case e.Packing != "" && !words:
 		return fmt.Errorf("only pdp10 has a packing")
-	case e.Tables != "" && e.Tables != Padded && e.Tables != Compact:
+	case e.Tables != "" && e.Tables != TablesPadded && e.Tables != TablesCompact:
 		return fmt.Errorf("tables are padded or compact, not %q", e.Tables)
-	case e.Floats != "" && (e.Floats != IEEEFloats || words) && (e.Floats != GFloats || e.Format != VAX && !words):
+	case e.Floats != "" && (e.Floats != FloatsIEEE || words) && (e.Floats != FloatsG || e.Format != VAX && !words):
 		return fmt.Errorf("%s has no floats %q: there are ieee for vax and ibm, and g for vax and pdp10", e.Format, e.Floats)
 	case e.Length < 0 || e.Length > layout.MaxRecord || words && e.Length > layout.MaxRecord/field.WordBytes:
 		return dix.InvalidLength.Errorf("a record has up to %d bytes, or %d words", layout.MaxRecord, layout.MaxRecord/field.WordBytes)
-	case e.Length != 0 && e.Framing != Fixed:
+	case e.Length != 0 && e.Framing != FramingFixed:
 		return fmt.Errorf("only fixed records have a length")
-	case e.Length == 0 && e.Framing == Fixed && e.tree == nil:
+	case e.Length == 0 && e.Framing == FramingFixed && e.tree == nil:
 		return fmt.Errorf("fixed records need a layout or a length")
 	case e.Delimiter != 0 || e.DecimalMark != 0:
 		return fmt.Errorf("only csv has a delimiter and a decimal mark")
@@ -238,8 +238,8 @@ func (e *endpoint) setCodePage(page *charset.Charset) error {
 }
 
 func (e *endpoint) place() (err error) {
-	compact := e.Tables == Compact || e.Tables == "" && e.Framing != Fixed
-	e.plan, err = machine.New(e.tree, machine.Options{System: *e.system, Characters: e.Format == PDP10 && e.Framing == Lines, Compact: compact})
+	compact := e.Tables == TablesCompact || e.Tables == "" && e.Framing != FramingFixed
+	e.plan, err = machine.New(e.tree, machine.Options{System: *e.system, Characters: e.Format == PDP10 && e.Framing == FramingLines, Compact: compact})
 	switch {
 	case err != nil:
 		return err
@@ -269,7 +269,7 @@ func (e *endpoint) units(length int) int {
 
 // measured reports whether each record is as long as its own fields make it.
 func (e *endpoint) measured() bool {
-	return e.Framing == Fixed && e.Length == 0 && e.Tables == Compact && e.tree != nil
+	return e.Framing == FramingFixed && e.Length == 0 && e.Tables == TablesCompact && e.tree != nil
 }
 
 // substitutions says which named types the machine lacks, and what it has in their place.

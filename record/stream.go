@@ -29,7 +29,7 @@ type Reader[T any] struct {
 	row     *layout.Cell
 	report  layout.Report
 	number  int64
-	summary Summary
+	advised bool // the first bad record has had its advice
 	err     error
 }
 
@@ -43,8 +43,7 @@ func NewReader[T any](r io.Reader, s Spec) (*Reader[T], error) {
 	if err != nil {
 		return nil, err
 	}
-	summary := Summary{Notes: append(e.substitutions(), from.notes()...)}
-	return &Reader[T]{from: from, decoder: from.newDecoder(false), binding: b, row: e.tree.NewRow(), summary: summary}, nil
+	return &Reader[T]{from: from, decoder: from.newDecoder(false), binding: b, row: e.tree.NewRow()}, nil
 }
 
 func bindSpec(s Spec, t reflect.Type, writing bool) (*endpoint, *binding, error) {
@@ -74,18 +73,14 @@ func (r *Reader[T]) Read() (value T, err error) {
 	if fragment != nil {
 		r.report.Spoil(nil, r.from.whole(record.Data), fragment)
 	} else if r.decoder.Decode(r.row, record.Data, &r.report) && r.binding.store(reflect.ValueOf(&value).Elem(), r.row, &r.report) {
-		r.summary.count(&r.report)
 		return value, nil
 	}
 	e := r.from.describe(r.number, record, r.report.Faults[0])
-	if r.summary.Skipped++; r.summary.Skipped == 1 || fragment != nil {
-		e.Advice = r.from.advice()
+	if !r.advised || fragment != nil {
+		e.Advice, r.advised = r.from.advice(), true
 	}
 	return *new(T), e
 }
-
-// Summary counts what has been read. Written is the records that Read has returned.
-func (r *Reader[T]) Summary() Summary { return r.summary }
 
 // Writer writes structs of type T as a file's records. Fields are matched as for
 // [Reader], but T may lack only FILLER, alternatives and the counters of tables. A

@@ -24,7 +24,7 @@ func (e *endpoint) newEncoder() encoder {
 		return jsonfile.NewEncoder(e.tree)
 	}
 	m := &machineEncoder{fields: e.plan.NewEncoder(), style: e.style}
-	if m.fields.Short = e.Framing != Fixed; e.Framing == Fixed && !e.measured() {
+	if m.fields.Short = e.Framing != FramingFixed; e.Framing == FramingFixed && !e.measured() {
 		m.fields.Length = e.style.Length
 	}
 	return m
@@ -56,7 +56,7 @@ func (e *endpoint) output(w io.Writer) *framing.Output {
 		return framing.NewOutput(w, e.packing.Pack())
 	case e.Format == PDP10:
 		return framing.NewOutput(w, framing.FiveToAWord(), e.packing.Pack())
-	case e.Framing == IBMBlocked:
+	case e.Framing == FramingBDW:
 		return framing.NewOutput(w, framing.Blocks())
 	}
 	return framing.NewOutput(w)
@@ -92,7 +92,7 @@ func (r *rejects) save(record []byte, fragment bool) (err error) {
 	switch {
 	case from.system == nil:
 		r.space = append(append(r.space, record...), '\n')
-	case fragment && from.Framing != Fixed:
+	case fragment && from.Framing != FramingFixed:
 		if err = r.close(); err == nil {
 			_, err = r.w.Write(record)
 		}

@@ -114,9 +114,6 @@ func ParseType(text string) (Type, error) {
 	return Type{plan}, publicError(err)
 }
 
-// TypeNames returns the names that [ParseType] and field lists know.
-func TypeNames() []string { return field.Names() }
-
 // String returns the type as [ParseType] reads it.
 func (t Type) String() string { return t.plan.Nodes[1].Type.String() }
 

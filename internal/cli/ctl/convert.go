@@ -52,7 +52,7 @@ If the values look wrong, --describe shows where the layout puts each field, and
 		switch {
 		case err != nil:
 			return err
-		case rejects != "" && c.onError == record.Stop:
+		case rejects != "" && c.onError == record.PolicyStop:
 			return usageError("--rejects needs --on-error skip or null")
 		case rejects != "" && (rejects != "-" && sameName(rejects, args[0]) || sameName(rejects, args[1])):
 			return usageError("--rejects must differ from IN and OUT")

@@ -50,7 +50,7 @@ func addConversionFlags(cmd *cobra.Command) *conversionFlags {
 	set.IntVar(&f.plain.length, "record-length", 0, "the `LENGTH` of fixed records, if the layout does not fill them")
 	set.IntVar(&f.target.length, "to-record-length", 0, "the output's `LENGTH`, as for --record-length")
 	set.StringArrayVar(&f.rules, "choose", nil, "a `RULE` for REDEFINES: ALTERNATIVE:FIELD=VALUE,…, ALTERNATIVE:CONDITION or ALTERNATIVE")
-	set.StringVar(&f.onError, "on-error", string(record.Stop), "the `POLICY` for a bad field: stop, skip its record, or null")
+	set.StringVar(&f.onError, "on-error", string(record.PolicyStop), "the `POLICY` for a bad field: stop, skip its record, or null")
 	set.StringVar(&f.delimiter, "delimiter", "", "the `CHARACTER` between cells of CSV: , ; | or tab")
 	set.StringVar(&f.decimalMark, "decimal-mark", "", "the decimal `MARK` in CSV: . or ,")
 	set.BoolVar(&f.blankControls, "blank-controls", false, "read control characters in text as blanks")
@@ -81,7 +81,7 @@ func (f *conversionFlags) conversion() (c conversion, err error) {
 	if f.plain.format == "" || f.target.format == "" {
 		return c, usageError("a conversion needs --from and --to, each one of " + strings.ReplaceAll(formatNames, " ", ", "))
 	}
-	if c.onError = record.Policy(strings.ToLower(f.onError)); c.onError != record.Stop && c.onError != record.Skip && c.onError != record.Null {
+	if c.onError = record.Policy(strings.ToLower(f.onError)); c.onError != record.PolicyStop && c.onError != record.PolicySkip && c.onError != record.PolicyNull {
 		return c, usageError(fmt.Sprintf("--on-error is stop, skip or null, not %q", f.onError))
 	}
 	c.from, c.to = f.plain.spec(), f.target.spec()

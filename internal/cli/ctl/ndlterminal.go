@@ -49,7 +49,7 @@ func (a *app) ndlTerminalCommand() *cobra.Command {
 			case !slices.Contains([]config.Parity{config.ParityEven, config.ParityOdd, config.ParityNone}, p.line.Parity):
 				return usageError("--parity is even, odd or none")
 			case p.line.Digits < 0 || p.line.Digits > 3:
-				return usageError("--transmission is 0 to 3")
+				return usageError("--transmission-digits is 0 to 3")
 			case !strings.Contains(words[0], "://"):
 				medium.Device = words[0]
 			case listen:
@@ -65,7 +65,7 @@ func (a *app) ndlTerminalCommand() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&listen, "listen", false, "wait for the host to call the address")
 	cmd.Flags().BoolVar(&p.stay, "stay", false, "go on after the end of standard input")
-	cmd.Flags().IntVar(&p.line.Digits, "transmission", 1, "the digits of a transmission number")
+	cmd.Flags().IntVar(&p.line.Digits, "transmission-digits", 1, "the digits of a transmission number")
 	cmd.Flags().StringVar(&parity, "parity", "even", "each character's parity: even, odd or none")
 	cmd.Flags().Uint64Var(&medium.Speed, "speed", 9600, "a serial port's bits per second")
 	cmd.Flags().Float64Var(&medium.ErrorRate, "error-rate", 0, "the share of bits sent that are flipped, as 1e-3")

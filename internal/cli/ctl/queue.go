@@ -35,7 +35,7 @@ its host can be reached. A request is on disk when its number is printed.`,
 	replay := a.requestsCommand("replay NUMBER…", "Queue finished requests again, and print their new numbers", &replayAs, (*client.Queue).Replay, a.printNumber)
 	cmd.AddCommand(
 		a.queueCopyCommand("put SOURCE… HOST:PACK/title", "Queue files for a host",
-			"  bnactl queue put report.txt photos B:FILES\n  bnactl queue put --add --remove :OUT/day/= B:IN/day/="),
+			"  bnactl queue put report.txt photos B:FILES\n  bnactl queue put --no-clobber --remove :OUT/day/= B:IN/day/="),
 		a.queueCopyCommand("fetch HOST:PACK/title… :PACK/title", "Queue a copy of a host's files to a pack of this one",
 			"  bnactl queue fetch B:FILES/report.txt :IN\n  bnactl queue fetch --list --skip 9 B:FILES/release.txt :IN/release"),
 		a.queueStartCommand(), a.queueListCommand(), a.queueWaitCommand(), a.queueOutputCommand(), retry, replay,
@@ -187,7 +187,7 @@ func (a *app) awaitRequests(ctx context.Context, numbers ...uint32) error {
 	}
 	requests, err := c.Queue().Wait(ctx, numbers...)
 	for _, r := range requests {
-		if r.GetState() == api.QueueState_QUEUE_STATE_DONE && r.GetCause() != "" {
+		if r.GetState() == api.QueueState_QUEUE_STATE_DONE && r.GetReason() != "" {
 			fmt.Fprintln(a.stderr, report.Printable(fmt.Sprintf("%s: request %d %s", Name, r.GetNumber(), render.RequestOutcome(r))))
 		}
 	}
@@ -219,7 +219,7 @@ func (a *app) queueOutputCommand() *cobra.Command {
 
 func (a *app) showOutput(ctx context.Context, q *client.Queue, number uint32, wait bool) error {
 	if wait {
-		if _, err := q.Wait(ctx, number); err != nil && !errors.As(err, new(*client.RequestError)) {
+		if _, err := q.Wait(ctx, number); err != nil && !errors.As(err, new(*client.QueueRequestError)) {
 			return err
 		}
 	}
@@ -236,6 +236,6 @@ func (a *app) showOutput(ctx context.Context, q *client.Queue, number uint32, wa
 	} else if wait {
 		return a.exitAs(&client.ExitError{Task: job})
 	}
-	PrintError(a.stderr, Name+": ", &client.RequestError{Request: requests[0]})
+	PrintError(a.stderr, Name+": ", &client.QueueRequestError{Request: requests[0]})
 	return nil
 }

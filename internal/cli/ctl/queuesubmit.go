@@ -99,7 +99,7 @@ there are several. Otherwise it is the new name.
 		},
 	}
 	flags.addTo(cmd)
-	cmd.Flags().BoolVar(&options.Add, "add", false, "never replace a file")
+	cmd.Flags().BoolVarP(&options.NoReplace, "no-clobber", "n", false, "never replace a file")
 	cmd.Flags().BoolVar(&options.Remove, "remove", false, "remove each source from its pack once its copy has arrived")
 	cmd.Flags().BoolVar(&options.List, "list", false, "the source lists the files, with 'source [target] [% note]' on each line")
 	cmd.Flags().Uint32Var(&options.Skip, "skip", 0, "leave out this `NUMBER` of files from the start of the folder or list")

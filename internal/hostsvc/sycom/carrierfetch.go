@@ -120,7 +120,7 @@ func (e errand) fetch() error {
 
 func (e errand) fetchFile() (put sycom.Control, delivered bool, err error) {
 	item, owner := e.item, user{manager: e.s.st.server.Manager, vouched: e.turn.Owner, id: e.turn.Owner}
-	target, add, isList := transferqueue.Member(item.File, "").GetTarget(), item.Order.GetAdd(), item.File.GetList()
+	target, add, isList := transferqueue.Member(item.File, "").GetTarget(), item.Order.GetNoReplace(), item.File.GetList()
 	a := &answer{device: sycom.DeviceFile, progress: item.Progress, check: func(put sycom.Control) error {
 		switch isNames := put.Flags&sycom.FlagNames != 0; {
 		case isNames && isList:

@@ -33,7 +33,7 @@ func (c *console) connect(program string) (string, error) {
 		if busy = c.terminal != nil || c.connecting != nil; busy {
 			return
 		}
-		c.connecting, waits, request = cancel, st.onlineLocked() || c.signOn.GetUnattended(), onBehalfOf(sycom.Control{Title: program}, c.id, c.logOn)
+		c.connecting, waits, request = cancel, st.onlineLocked() || !c.signOn.GetAttended(), onBehalfOf(sycom.Control{Title: program}, c.id, c.logOn)
 		if st.mode == standby && c.isOperator() {
 			st.setModeLocked(seeking)
 		}

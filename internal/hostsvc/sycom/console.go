@@ -121,7 +121,7 @@ func (st *station) signOn(c *console) error {
 	}
 	if len(st.consoles) >= maxConsoles || own >= maxConsolesPerUser {
 		return fault.New(fault.Limit, "station %s is at the limit of %d consoles, or of %d for one user", st.name, maxConsoles, maxConsolesPerUser)
-	} else if c.signOn.GetProgram() && !st.program {
+	} else if !c.signOn.GetPerson() && !st.program {
 		return errProgramOff
 	}
 	st.consoles[c] = struct{}{}
@@ -161,7 +161,7 @@ func (c *console) obey(input *api.SycomInput) (string, error) {
 	var barred, scheduled, lost bool
 	var t *terminal
 	c.st.locked(func() {
-		barred, t, scheduled, lost = c.signOn.GetProgram() && !c.st.program, c.terminal, c.connecting != nil, c.lost
+		barred, t, scheduled, lost = !c.signOn.GetPerson() && !c.st.program, c.terminal, c.connecting != nil, c.lost
 	})
 	text := strings.TrimRight(cmp.Or(input.GetLine(), input.GetCommand()), "\r\n")
 	command, signaled := strings.CutPrefix(text, string(c.signal))
@@ -201,7 +201,7 @@ func (c *console) seesTraces() bool { return c.id.Privileged }
 // session returns a session to use now. Only an unattended console waits for one.
 func (c *console) session() (s *session, release func(), err error) {
 	c.st.locked(func() {
-		if !c.st.onlineLocked() && !c.signOn.GetUnattended() {
+		if !c.st.onlineLocked() && c.signOn.GetAttended() {
 			err = c.st.offlineLocked()
 		}
 	})

@@ -163,7 +163,7 @@ func (s copyStatement) order(known systems) (*api.QueueOrder, error) {
 	if err != nil {
 		return nil, err
 	}
-	order := &api.QueueOrder{ToHost: known.remote[0], Add: s.add, Remove: s.remove, Skip: s.skip, Binary: s.binary, LogOn: s.to.logOn}
+	order := &api.QueueOrder{ToHost: known.remote[0], NoReplace: s.add, Remove: s.remove, Skip: s.skip, Binary: s.binary, LogOn: s.to.logOn}
 	local, printer := s.from, printerTitle
 	if fetches {
 		order.FromHost, order.ToHost, order.LogOn, local, printer = order.GetToHost(), "", s.from.logOn, s.to, known.printer

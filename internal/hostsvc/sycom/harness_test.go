@@ -206,7 +206,7 @@ func (h *host) console(id caller.Identity) *console {
 		defer cancel() // as gRPC does
 		c.ended <- service.Console(c)
 	}(h.service)
-	c.greeting = c.input(&api.SycomInput{Kind: &api.SycomInput_SignOn{SignOn: &api.SycomSignOn{Station: h.station}}})
+	c.greeting = c.input(&api.SycomInput{Kind: &api.SycomInput_SignOn{SignOn: &api.SycomSignOn{Station: h.station, Person: true, Attended: true}}})
 	return c
 }
 

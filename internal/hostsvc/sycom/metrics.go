@@ -45,7 +45,7 @@ func (s *Server) collect(node meter.Scope) {
 		m.Traffic("characters_total", "Characters on a SYCOM line.", v.charactersSent, v.charactersReceived)
 		m.Traffic("blocks_total", "Blocks on a SYCOM line, each counted once.", v.BlocksSent, v.BlocksReceived)
 		m.Traffic("files_total", "Files, decks and print that have crossed a SYCOM line whole.", v.filesSent, v.filesReceived)
-		m.Counters("errors_total", "Errors on a SYCOM line, from which its procedure recovers.", "kind", map[string]uint64{
+		m.Counters("errors_total", "Errors on a SYCOM line, from which its procedure recovers.", "cause", map[string]uint64{
 			"damaged": v.Damaged, "nak": v.Naks, "timeout": v.Timeouts, "duplicate": v.Duplicates, "resent": v.Resent, "no_buffer": v.Refused,
 		})
 	}

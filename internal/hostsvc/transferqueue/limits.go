@@ -3,6 +3,7 @@ package transferqueue
 import (
 	"cmp"
 	"container/list"
+	"fmt"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/config"
@@ -11,9 +12,9 @@ import (
 
 // The limits. Finished requests count too, but make way for new ones.
 const (
-	DefaultRequestsPerUser  = 20_000
-	DefaultMegabytesPerUser = 4096
-	MaxRequests             = 100_000
+	DefaultRequestsPerUser = 20_000
+	DefaultQuota           = 4 << 30
+	MaxRequests            = 100_000
 	// MaxFiles is the most files of one request.
 	MaxFiles = 100_000
 	// MaxAfter is the most requests that one can wait for.
@@ -31,8 +32,8 @@ const (
 
 // Allowance is a user's limits, as ADD QUEUEUSER gives them. Zero is the default.
 type Allowance struct {
-	Requests  int `oim:"REQUESTS" range:"1..100000" help:"The most requests that the user may have; 20000 by default."`
-	Megabytes int `oim:"MEGABYTES" range:"1..100000000" help:"The most MiB of spooled files, decks and output; 4096 by default."`
+	MaxRequests int              `oim:"MAXREQUESTS" range:"1..100000" help:"The most requests that the user may have; 20000 by default."`
+	Quota       config.ByteCount `oim:"QUOTA" is:"a size, such as 500M or 20GiB" help:"The most space for spooled files, decks and output; 4GiB by default."`
 }
 
 // usage is what requests take of the spool. Space is spooled files, decks and output.
@@ -100,7 +101,7 @@ func checkCount(files int) error {
 func (q *Queue) makeRoomLocked(user config.Agent, need usage) error {
 	cfg := q.options.Config()
 	allowance := config.Entries[config.Agent, Allowance](cfg)[user]
-	own := usage{int64(cmp.Or(allowance.Requests, DefaultRequestsPerUser)), int64(cmp.Or(allowance.Megabytes, DefaultMegabytesPerUser)) << 20, maxNamesPerUser}
+	own := usage{int64(cmp.Or(allowance.MaxRequests, DefaultRequestsPerUser)), int64(cmp.Or(allowance.Quota, DefaultQuota)), maxNamesPerUser}
 	all := usage{MaxRequests, max(maxSpace, own.space), maxNames}
 	const advice = "; its operator can ADD QUEUEUSER with more"
 	if err := (usage{}).check(need, own, user.String(), advice); err != nil {
@@ -128,9 +129,16 @@ func (u usage) check(need, limit usage, who, advice string) error {
 	case need.requests > 0 && sum.requests > limit.requests:
 		return fault.New(fault.Limit, "%s is at the limit of %d requests in the transfer queue, where unread output counts too%s", who, limit.requests, advice)
 	case need.space > 0 && sum.space > limit.space:
-		return fault.New(fault.Limit, "%s would pass the limit of %d MiB in the transfer queue%s", who, limit.space>>20, advice)
+		return fault.New(fault.Limit, "%s would pass the limit of %s in the transfer queue%s", who, sizeText(limit.space), advice)
 	case need.names > 0 && sum.names > limit.names:
 		return fault.New(fault.Limit, "%s would pass the limit of %d MiB for the names of files in the transfer queue", who, limit.names>>20)
 	}
 	return nil
+}
+
+func sizeText(bytes int64) string {
+	if bytes%(1<<20) != 0 {
+		return fmt.Sprintf("%d bytes", bytes)
+	}
+	return fmt.Sprintf("%d MiB", bytes>>20)
 }

@@ -94,7 +94,7 @@ func checkLogOn(logOn *hostpb.LogOn) error {
 func checkJob(order *api.QueueOrder) error {
 	job := order.GetJob()
 	switch {
-	case len(order.GetFiles()) > 0 || order.GetFromHost() != "" || order.GetSpooled() || order.GetAdd() || order.GetRemove() || order.GetSkip() > 0:
+	case len(order.GetFiles()) > 0 || order.GetFromHost() != "" || order.GetSpooled() || order.GetNoReplace() || order.GetRemove() || order.GetSkip() > 0:
 		return invalid("a job has no files and no source host, and takes no ADD, REMOVE or SKIP")
 	case len(job.GetRecords()) == 0:
 		return invalid("the job is empty")

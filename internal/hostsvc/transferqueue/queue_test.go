@@ -207,7 +207,7 @@ func TestWhatComesAfterAFailureIsHeld(t *testing.T) {
 
 func TestLimitsAndHistory(t *testing.T) {
 	withRig(t, func(g *rig) {
-		config.SetEntry(g.config, config.AgentOf(ann), Allowance{Requests: 2, Megabytes: 1})
+		config.SetEntry(g.config, config.AgentOf(ann), Allowance{MaxRequests: 2, Quota: 1 << 20})
 		big := files("big")
 		big.Files[0].Size = 1 << 20
 		g.add(ann, files("1"))

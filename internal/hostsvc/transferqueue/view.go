@@ -69,7 +69,7 @@ func stamp(t time.Time) *timestamppb.Timestamp {
 func (q *Queue) describeLocked(r *request) *api.QueueRequest {
 	view := &api.QueueRequest{
 		Number: r.number, Kind: kindOf(r.route()), State: r.state, Owner: r.agent().String(), Host: q.hostOf(r),
-		Source: r.Source, Target: r.Target, Cause: q.causeLocked(r), Priority: r.Order.GetPriority(), After: r.terms.After,
+		Source: r.Source, Target: r.Target, Reason: q.causeLocked(r), Priority: r.Order.GetPriority(), After: r.terms.After,
 		Submitted: stamp(r.Submitted), Deadline: stamp(r.terms.Deadline), Job: r.job,
 	}
 	if r.finished() {

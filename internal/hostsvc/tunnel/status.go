@@ -28,7 +28,7 @@ func (t *tunnel) status() status {
 }
 
 func (s *set[S]) table() *api.Table {
-	table := &api.Table{Title: s.title, Columns: []string{"Name", "State", "From", "To", "Open", "Total", "Failed", "Trouble"}}
+	table := &api.Table{Title: s.title, Columns: []string{"Name", "State", "From", "To", "Open", "Total", "Failed", "Reason"}}
 	for _, t := range s.sorted() {
 		now, state := t.status(), "UNAVAILABLE"
 		if now.listening {

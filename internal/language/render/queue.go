@@ -21,26 +21,26 @@ func RequestOutcome(r *api.QueueRequest) string {
 	state := strings.ToLower(enumName(r.GetState()))
 	switch {
 	case r.GetState() == api.QueueState_QUEUE_STATE_ABORTED:
-		return "was aborted " + r.GetCause()
+		return "was aborted " + r.GetReason()
 	case r.GetState() == api.QueueState_QUEUE_STATE_FAILED:
-		return fmt.Sprintf("ran at %s, where %s", r.GetHost(), r.GetCause())
-	case r.GetCause() == "":
+		return fmt.Sprintf("ran at %s, where %s", r.GetHost(), r.GetReason())
+	case r.GetReason() == "":
 		return "is " + state
 	case r.GetState() == api.QueueState_QUEUE_STATE_DONE:
-		return "is done, but " + r.GetCause()
+		return "is done, but " + r.GetReason()
 	}
-	return "is " + state + ": " + r.GetCause()
+	return "is " + state + ": " + r.GetReason()
 }
 
 // RequestTable returns requests as a table.
 func RequestTable(requests []*api.QueueRequest) *api.Table {
-	t := &api.Table{Title: "Requests", Columns: []string{"Number", "Owner", "Kind", "State", "Priority", "Submitted", "Files", "Bytes", "Work", "Cause"}}
+	t := &api.Table{Title: "Requests", Columns: []string{"Number", "Owner", "Kind", "State", "Priority", "Submitted", "Files", "Bytes", "Work", "Reason"}}
 	for _, r := range requests {
 		var files, bytes string
 		if r.GetKind() != api.QueueKind_QUEUE_KIND_JOB {
 			files, bytes = fraction(int64(r.GetFilesDone()), int64(r.GetFiles())), fraction(r.GetBytesDone(), r.GetBytes())
 		}
-		cause := r.GetCause()
+		cause := r.GetReason()
 		if r.GetNextTry() != nil && r.GetFailures() > 0 {
 			cause += "; next try at " + r.GetNextTry().AsTime().Local().Format(time.TimeOnly)
 		} else if r.GetState() == api.QueueState_QUEUE_STATE_STARTED && cause == "" {

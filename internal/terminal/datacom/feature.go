@@ -38,8 +38,8 @@ func (s *Server) tables(show func(*api.Table)) {
 	show(publicStationTable(s.sorted()))
 }
 
-// errorKinds groups the error flags for the metrics.
-var errorKinds = map[string]ndl.Toggles{
+// errorCauses groups the error flags for the metrics.
+var errorCauses = map[string]ndl.Toggles{
 	"timeout":   ndl.Timeout,
 	"character": ndl.ParityError | ndl.StopBit | ndl.Overflow,
 	"bcc":       ndl.BCCError,
@@ -72,7 +72,7 @@ func (s snapshot) collect(scope meter.Scope) {
 	scope.Counter("polls_total", "Receive requests begun.", s.Polls)
 	scope.Counter("retries_total", "Times that a request has lowered RETRY.", s.Retries)
 	scope.Counter("failures_total", "Requests that ended in an error, and left the station not ready.", s.Failures)
-	for kind, flags := range errorKinds {
-		scope.With("kind", kind).Counter("errors_total", "Error flags that the DCP has raised, whether or not the request recovered.", s.Errors(flags))
+	for cause, flags := range errorCauses {
+		scope.With("cause", cause).Counter("errors_total", "Error flags that the DCP has raised, whether or not the request recovered.", s.Errors(flags))
 	}
 }

@@ -47,14 +47,14 @@ func receive(t *testing.T, s *client.Stations, station, text string) *hostpb.Sta
 	}
 }
 
-func send(t *testing.T, s *client.Stations, station, text string) *client.Delivery {
+func send(t *testing.T, s *client.Stations, station, text string) *client.StationDelivery {
 	t.Helper()
 	delivery, err := s.SendText(t.Context(), station, text)
 	must(t, err)
 	return delivery
 }
 
-func wantOutcome(t *testing.T, d *client.Delivery, want hostpb.StationOutcome) {
+func wantOutcome(t *testing.T, d *client.StationDelivery, want hostpb.StationOutcome) {
 	t.Helper()
 	if result, err := d.Wait(t.Context()); result.GetOutcome() != want {
 		t.Fatalf("got %v, %v; want %v", result, err, want)

@@ -141,7 +141,7 @@ func (t trip) carryFiles(ctx context.Context) error {
 func nextRun(parcels []*parcel) []*parcel {
 	changed, read := map[transfer.Place]bool{}, map[transfer.Place]bool{}
 	for i, p := range parcels {
-		if changed[p.From] || changed[p.To] || read[p.To] || p.Order.GetAdd() != parcels[0].Order.GetAdd() {
+		if changed[p.From] || changed[p.To] || read[p.To] || p.Order.GetNoReplace() != parcels[0].Order.GetNoReplace() {
 			return parcels[:i]
 		}
 		changed[p.To], changed[p.From], read[p.From] = true, p.Order.GetRemove() || p.From == p.To, true
@@ -170,7 +170,7 @@ func (f fileTrip) copy(ctx context.Context, parcels []*parcel) error {
 		}
 	}()
 	_, err := transfer.CopyEach(copying, pairs, transfer.Options{
-		Dial: f.dial, Add: parcels[0].Order.GetAdd(), Durable: true,
+		Dial: f.dial, Add: parcels[0].Order.GetNoReplace(), Durable: true,
 		Progress: func(progress transfer.Progress) {
 			if share(parcels, progress.Done); progress.Done-progress.Resumed >= leastTurn && f.Overdue() {
 				cut()
@@ -198,7 +198,7 @@ func (f fileTrip) copy(ctx context.Context, parcels []*parcel) error {
 func (p *parcel) receive(r transfer.Receipt) {
 	p.settled, p.size = true, r.Size
 	p.note.Staged, p.note.Size, p.note.Modified, p.note.SameFile = true, r.Size, r.Modified, r.SameFile
-	if p.note.Placed = r.Outcome == transfer.Unchanged; p.note.Placed && p.Order.GetAdd() {
+	if p.note.Placed = r.Outcome == transfer.Unchanged; p.note.Placed && p.Order.GetNoReplace() {
 		p.remark = p.To.String() + " was there already, with the same content"
 	}
 	p.Progress(r.Size, r.Size)

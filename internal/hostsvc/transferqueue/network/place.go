@@ -62,7 +62,7 @@ func (f fileTrip) rename(ctx context.Context, parcels []*parcel) (placed []*parc
 	for i, p := range parcels {
 		pairs[i] = transfer.Pair{From: p.Staged(), To: p.To}
 	}
-	each, err := failures(f.tools.Rename(pairs, parcels[0].Order.GetAdd()), bySource)
+	each, err := failures(f.tools.Rename(pairs, parcels[0].Order.GetNoReplace()), bySource)
 	if err != nil {
 		return nil, blame(ctx, err, items(parcels)...)
 	}

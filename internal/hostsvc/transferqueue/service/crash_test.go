@@ -140,7 +140,7 @@ func (h *host) daysWork(accepted map[string]uint32) bool {
 	drop, move, fetch, work := spooling("B:P/drop/1", "one"), copying(":P/ours", "B:P"), copying("B:P/theirs", ":P"), job("echo ran")
 	drop.Files = append(drop.Files, spooling("B:P/drop/2", "two").GetFiles()...)
 	drop.Key, move.Key, fetch.Key, work.Key = "drop", "move", "fetch", "job"
-	drop.Add, move.Remove, fetch.Remove = true, true, true
+	drop.NoReplace, move.Remove, fetch.Remove = true, true, true
 	for _, order := range []*api.QueueOrder{drop, move, fetch, work} {
 		if work.After = []uint32{accepted["drop"]}; accepted[order.GetKey()] == 0 {
 			r, err := h.queue.Submit(h.Context(), ann, order, strings.NewReader("onetwo"))

@@ -112,7 +112,7 @@ func collect(node meter.Scope, counts transferqueue.Counts, calls uint64) {
 
 // hostTable names no user and no file, since whoever can reach the status page reads it.
 func hostTable(counts transferqueue.Counts) *api.Table {
-	t := &api.Table{Title: "Transfer queue", Columns: []string{"Host", "Waiting", "Active", "Started", "Held", "Oldest", "Cause"}}
+	t := &api.Table{Title: "Transfer queue", Columns: []string{"Host", "Waiting", "Active", "Started", "Held", "Oldest", "Reason"}}
 	for _, h := range counts.Hosts {
 		var oldest string
 		if !h.Oldest.IsZero() {

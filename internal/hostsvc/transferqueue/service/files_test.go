@@ -75,7 +75,7 @@ func TestALastingFailureIsHeldUntilRetried(t *testing.T) {
 		a.write("f/1", "ours")
 		a.write("f/2", "2")
 		order := copying(":P/f", "B:P")
-		order.Add, order.Remove = true, true
+		order.NoReplace, order.Remove = true, true
 		n := a.submit(ann, order, "")
 		a.ends(n, held, "B:P/f/1: it exists")
 		a.holds("f/1", "ours")
@@ -108,7 +108,7 @@ func TestAPassingFailureIsRetriedWithGrowingPauses(t *testing.T) {
 		content := noise(200_000, 1)
 		n := a.put("B:P/x", content)
 		time.Sleep(300 * time.Second)
-		if r := a.request(n); r.GetState() != waiting || r.GetFailures() != 9 || !strings.Contains(r.GetCause(), "B:P/x") {
+		if r := a.request(n); r.GetState() != waiting || r.GetFailures() != 9 || !strings.Contains(r.GetReason(), "B:P/x") {
 			t.Errorf("after 300 s, pauses from 1 s that double have had 9 failures; got %v", r)
 		}
 		if b.files()["x"] != "old" {
@@ -187,7 +187,7 @@ func TestAbortLeavesNothingBehind(t *testing.T) {
 		_, err := a.queue.Abort(ann, n)
 		w.must(err)
 		a.ends(other, done, "")
-		w.until("it is withdrawn", func() bool { return a.request(n).GetCause() == "by ANN" })
+		w.until("it is withdrawn", func() bool { return a.request(n).GetReason() == "by ANN" })
 		b.holds("big", "old", "other", "O")
 	})
 }

@@ -103,7 +103,7 @@ func (s *server) Wait(filter *api.QueueFilter, stream api.TransferQueue_WaitServ
 	return plain(s.queue.Wait(stream.Context(), caller.FromContext(stream.Context()), filter, stream.Send))
 }
 
-func (s *server) Output(target *api.QueueTarget, stream api.TransferQueue_OutputServer) error {
+func (s *server) Output(target *api.QueueReference, stream api.TransferQueue_OutputServer) error {
 	return plain(s.queue.Output(caller.FromContext(stream.Context()), target.GetNumber(), outputWriter{stream}))
 }
 
@@ -115,18 +115,18 @@ func (w outputWriter) Write(data []byte) (int, error) {
 	return len(data), w.stream.Send(&api.QueueOutput{Data: bytes.Clone(data)})
 }
 
-func (s *server) Abort(ctx context.Context, target *api.QueueTarget) (*api.QueueRequest, error) {
+func (s *server) Abort(ctx context.Context, target *api.QueueReference) (*api.QueueRequest, error) {
 	return reply(s.queue.Abort(caller.FromContext(ctx), target.GetNumber()))
 }
 
-func (s *server) Retry(ctx context.Context, target *api.QueueTarget) (*api.QueueRequest, error) {
+func (s *server) Retry(ctx context.Context, target *api.QueueReference) (*api.QueueRequest, error) {
 	return reply(s.queue.Retry(caller.FromContext(ctx), target.GetNumber(), target.GetLogOn()))
 }
 
-func (s *server) Replay(ctx context.Context, target *api.QueueTarget) (*api.QueueRequest, error) {
+func (s *server) Replay(ctx context.Context, target *api.QueueReference) (*api.QueueRequest, error) {
 	return reply(s.queue.Replay(ctx, caller.FromContext(ctx), target.GetNumber(), target.GetLogOn()))
 }
 
-func (s *server) Forget(ctx context.Context, target *api.QueueTarget) (*api.QueueRequest, error) {
+func (s *server) Forget(ctx context.Context, target *api.QueueReference) (*api.QueueRequest, error) {
 	return reply(s.queue.Forget(caller.FromContext(ctx), target.GetNumber()))
 }

@@ -126,7 +126,7 @@ func copyCommand() command.Command {
 				if err != nil {
 					return nil, err
 				}
-				order.FromHost, order.Add, order.Remove, order.Skip = fromHost, given.Add, given.Remove, uint32(given.Skip)
+				order.FromHost, order.NoReplace, order.Remove, order.Skip = fromHost, given.Add, given.Remove, uint32(given.Skip)
 				for _, file := range files {
 					target := cmp.Or(file.target, file.source) // each file keeps its title
 					if given.File {

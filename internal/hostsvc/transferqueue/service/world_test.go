@@ -198,7 +198,7 @@ func (h *host) request(number uint32) *api.QueueRequest {
 // is checks a request's state, and some words of its cause.
 func (h *host) is(number uint32, state api.QueueState, words string) {
 	h.Helper()
-	if r := h.request(number); r.GetState() != state || !strings.Contains(r.GetCause(), words) || words == "" && state == done && r.GetCause() != "" {
+	if r := h.request(number); r.GetState() != state || !strings.Contains(r.GetReason(), words) || words == "" && state == done && r.GetReason() != "" {
 		h.Fatalf("request %d %s; want %v and %q", number, render.RequestOutcome(r), state, words)
 	}
 }
