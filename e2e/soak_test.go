@@ -3,10 +3,8 @@ package e2e
 import (
 	"context"
 	"flag"
-	"fmt"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -15,8 +13,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/openbna/bna/client"
-	"github.com/openbna/bna/internal/auth/caller"
 	"github.com/openbna/bna/internal/testing/testnet"
 )
 
@@ -47,9 +43,12 @@ func TestSoak(t *testing.T) {
 	var work sync.WaitGroup
 	defer work.Wait()
 	defer cancel()
-	operations := soakOperations(t, nodes["A"], nodes["E"])
-	for _, operation := range operations {
-		succeed(t, operation()) // each client makes its lasting connections
+	operations := soakOperations(t, nodes)
+	for name, operation := range operations {
+		// Each client makes its lasting connections.
+		if err := operation.try(t.Context(), 0); err != nil {
+			t.Fatalf("%s: %v", name, err)
+		}
 	}
 	resting := map[string]float64{}
 	for _, host := range soakHosts {
@@ -59,7 +58,7 @@ func TestSoak(t *testing.T) {
 		work.Go(func() {
 			count := 0
 			for ; ctx.Err() == nil; count++ {
-				if err := operation(); err != nil {
+				if err := operation.try(t.Context(), count+1); err != nil {
 					t.Errorf("%s: %v", name, err)
 					cancel()
 				}
@@ -112,31 +111,6 @@ func (n *node) gauge(metric string) float64 {
 		n.t.Fatal(err)
 	}
 	return value
-}
-
-func soakOperations(t *testing.T, a, e *node) map[string]func() error {
-	files, programs := testnet.ShortDir(t), testnet.ShortDir(t)
-	source := filepath.Join(t.TempDir(), "data")
-	succeed(t, os.WriteFile(source, numbered(make([]byte, 1<<20), 1), 0o644))
-	succeed(t, os.WriteFile(filepath.Join(programs, "hello"), []byte("#!/bin/sh\necho hello\n"), 0o755))
-	e.ctl(fmt.Sprintf("ADD PACK FILES PATH=%q ACCESS=READWRITE; ADD PACK BIN PATH=%q ACCESS=EXECUTE;"+
-		"ADD USER A/%s ALLOW=(ODT, FILES, TASKS) ACCOUNT=%d", files, programs, caller.OwnUsercode(), os.Geteuid()))
-	from, to, ctx := a.client(), e.client(), t.Context()
-	return map[string]func() error{
-		"short dialogs": func() error { return (&flow{size: 1000, count: 50}).run(ctx, "SHORT", from, to, "E") },
-		"copies": func() error {
-			_, err := from.Copy(ctx, "E:FILES", []string{source}, client.CopyOptions{})
-			return err
-		},
-		"tasks": func() error {
-			output, err := from.Command(ctx, "E", "BIN/hello").Output()
-			if err == nil && string(output) != "hello\n" {
-				err = fmt.Errorf("the output was %q", output)
-			}
-			return err
-		},
-		"remote commands by new clients": func() error { return a.command("AT", "E", "ROUTINGS").Run() },
-	}
 }
 
 // disturb applies one fault to a relay for a few seconds, and then undoes it.
