@@ -41,7 +41,8 @@ func NewExchange(t testing.TB) *Exchange { return &Exchange{t: t, modems: map[st
 type modemState int
 
 const (
-	onHook modemState = iota
+	onHook  modemState = iota
+	offHook            // with no call
 	dialing
 	ringing
 	online
@@ -49,8 +50,9 @@ const (
 )
 
 // Modem is a modem on a serial device. It has no DTR and no DCD. It is awkward as real ones
-// are: it says OK twice to ATH0, as tcpser does, is deaf just after a result, and gives
-// progress reports before CONNECT.
+// are: it is deaf just after a result, and gives progress reports before CONNECT. It also has
+// tcpser's ways. ATH0 draws two results, and drops a caller who is ringing. After a call that
+// found no number it stays off hook, and the next thing typed only hangs up and draws OK.
 type Modem struct {
 	Device string
 
@@ -170,6 +172,11 @@ func (m *Modem) hear(input []byte) {
 		m.say("NO CARRIER")
 		return
 	}
+	if m.state == offHook {
+		m.state = onHook
+		m.say("OK")
+		return
+	}
 	if m.state == onHook && time.Since(m.spoke) < deafTime {
 		return
 	}
@@ -209,16 +216,25 @@ func (m *Modem) obey(command string) {
 			units, _ := strconv.Atoi(match[1])
 			m.guard = time.Duration(units) * guardUnit
 		}
-		if strings.Contains(command, "H") && m.state == escaped {
-			m.hangUp()
-		}
 		if command == "H0" {
-			m.say("OK")
+			m.obeyHangUp()
 		}
 		m.say("OK")
 	default:
 		m.say("ERROR")
 	}
+}
+
+// obeyHangUp gives the first of ATH0's two results.
+func (m *Modem) obeyHangUp() {
+	result := "OK"
+	if m.state == escaped {
+		result = "NO CARRIER"
+	}
+	if m.peer != nil {
+		m.hangUp()
+	}
+	m.say(result)
 }
 
 func digitsOnly(r rune) rune {
@@ -234,6 +250,7 @@ func (m *Modem) dial(number string) {
 	case m.state != onHook:
 		m.say("NO DIALTONE")
 	case called == nil:
+		m.state = offHook
 		m.say("NO CARRIER")
 	case called == m || called.state != onHook:
 		m.say("BUSY")

@@ -1,6 +1,7 @@
 package modem
 
 import (
+	"bytes"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,8 @@ const (
 	// noCarrier is what a modem prints when a call ends. Frames can carry the
 	// same text, but there the rest of the frame follows it at once.
 	noCarrier = "NO CARRIER\r\n"
+	// ring may follow noCarrier at once, since a call to an emulator takes no time to dial.
+	ring = "\r\nRING\r\n"
 	// noCarrierSilence is the silence after which noCarrier is believed.
 	noCarrierSilence = 500 * time.Millisecond
 	// suspenseCheck is how often a write that is held back looks again.
@@ -27,7 +30,7 @@ type call struct {
 
 	tail    []byte      // the last bytes read
 	heard   time.Time   // when they came
-	suspect atomic.Bool // they are noCarrier
+	suspect atomic.Bool // they are noCarrier, and perhaps a ring
 	sawDCD  atomic.Bool
 	lost    atomic.Bool
 
@@ -108,11 +111,12 @@ func (c *call) Read(p []byte) (n int, err error) {
 }
 
 func (c *call) watch(read []byte) {
-	last := func(p []byte) []byte { return p[max(0, len(p)-len(noCarrier)):] }
+	last := func(p []byte) []byte { return p[max(0, len(p)-len(noCarrier+ring)):] }
 	c.tail = append(c.tail, last(read)...)
 	c.tail = c.tail[:copy(c.tail, last(c.tail))]
 	c.heard = time.Now()
-	c.suspect.Store(string(c.tail) == noCarrier)
+	_, after, found := bytes.Cut(c.tail, []byte(noCarrier))
+	c.suspect.Store(found && bytes.HasPrefix([]byte(ring), after))
 }
 
 // Write holds back while the call may have ended, since the modem would then

@@ -60,9 +60,10 @@ const (
 
 // modem is a Hayes modem in command state.
 type modem struct {
-	port   serial.Port
-	config config.Line
-	ahead  []byte // data that came hard on the heels of CONNECT
+	port      serial.Port
+	config    config.Line
+	answering bool
+	ahead     []byte // data that followed CONNECT with no line feed between
 }
 
 // Dial calls a telephone number, or the host:port of a modem emulator. The Port that it
@@ -73,7 +74,7 @@ func Dial(ctx context.Context, port serial.Port, c config.Line, number string) (
 		port.Close()
 		return nil, err
 	}
-	return makeCall(ctx, port, c, func(m *modem) error {
+	return makeCall(ctx, &modem{port: port, config: c}, func(m *modem) error {
 		if err := m.connect(ctx, "ATD"+dialString); err != nil {
 			return fmt.Errorf("cannot call %s: %w", number, err)
 		}
@@ -83,10 +84,16 @@ func Dial(ctx context.Context, port serial.Port, c config.Line, number string) (
 
 // Answer waits for the modem to ring, and answers. Otherwise it is like Dial.
 func Answer(ctx context.Context, port serial.Port, c config.Line) (serial.Port, error) {
-	return makeCall(ctx, port, c, func(m *modem) error {
+	return makeCall(ctx, &modem{port: port, config: c, answering: true}, func(m *modem) error {
 		// A modem that MODEMSETUP leaves to answer by itself may say only CONNECT.
 		result, err := m.exchange(ctx, "", func(result string) bool { return result == "RING" || isConnect(result) })
 		if err != nil || isConnect(result) {
+			return err
+		}
+		// An emulator that answers by itself says CONNECT straight after RING.
+		soon, cancel := context.WithTimeout(ctx, commandPause+c.TransmitTime(maxResultLength))
+		defer cancel()
+		if _, err := m.exchange(soon, "", isConnect); !errors.Is(err, context.DeadlineExceeded) {
 			return err
 		}
 		if err := m.connect(ctx, answerCommand); err != nil {
@@ -96,14 +103,13 @@ func Answer(ctx context.Context, port serial.Port, c config.Line) (serial.Port, 
 	})
 }
 
-func makeCall(ctx context.Context, port serial.Port, c config.Line, connect func(*modem) error) (serial.Port, error) {
-	m := &modem{port: port, config: c}
+func makeCall(ctx context.Context, m *modem, connect func(*modem) error) (serial.Port, error) {
 	err := m.initialize(ctx)
 	if err == nil {
 		err = connect(m)
 	}
 	if err != nil {
-		port.Close()
+		m.port.Close()
 		return nil, cmp.Or(ctx.Err(), err)
 	}
 	return serial.Watch(newCall(m)), nil
@@ -112,6 +118,7 @@ func makeCall(ctx context.Context, port serial.Port, c config.Line, connect func
 func (m *modem) initialize(ctx context.Context) error {
 	_ = m.port.SetDTR(true) // a pseudo-terminal has none
 	err := m.command(ctx, wakeCommand, "")
+	inCall := err != nil || m.port.Carrier()
 	if err != nil {
 		// It may still be in the call of a node that died, or have had part of
 		// a command already.
@@ -121,9 +128,13 @@ func (m *modem) initialize(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// Some modems call it an error to hang up when there is no call.
-	if err := m.command(ctx, hangUpCommand, ""); err != nil && !errors.Is(err, errRefused) {
-		return err
+	// On tcpser, hanging up also drops a caller who is ringing, so a modem that is to answer
+	// hangs up only if there is a sign of an old call.
+	if inCall || !m.answering {
+		// Some modems call it an error to hang up when there is no call.
+		if err := m.command(ctx, hangUpCommand, ""); err != nil && !errors.Is(err, errRefused) {
+			return err
+		}
 	}
 	err = m.command(ctx, cmp.Or(m.config.ModemSetup, standardSetup), "give MODEMSETUP a command from its manual")
 	if err != nil || m.config.ModemInit == "" {

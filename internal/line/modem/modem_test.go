@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -207,16 +208,50 @@ func TestDropOfDTRHangsUpWithoutAnEscape(t *testing.T) {
 }
 
 func TestModemThatAnswersByItself(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		m := plugIn(t, nil)
-		time.AfterFunc(time.Minute, func() { _, _ = io.WriteString(m.far, "\r\nCONNECT\r\n") })
-		call, err := Answer(t.Context(), m, onDevice)
-		check(t, err)
-		defer call.Close()
-		if slices.Contains(m.heard(), "ATA") {
-			t.Errorf("the modem heard %q", m.heard())
-		}
-	})
+	for _, before := range []string{"", ring} {
+		synctest.Test(t, func(t *testing.T) {
+			m := plugIn(t, nil)
+			time.AfterFunc(time.Minute, func() { _, _ = io.WriteString(m.far, before+"\r\nCONNECT\r\n") })
+			call, err := Answer(t.Context(), m, onDevice)
+			check(t, err)
+			defer call.Close()
+			if slices.Contains(m.heard(), "ATA") {
+				t.Errorf("the modem heard %q", m.heard())
+			}
+		})
+	}
+}
+
+// A caller of tcpser is connected while it rings, and ATH0 would drop the call.
+func TestOnlyAnOldCallIsHungUpBeforeAnswering(t *testing.T) {
+	for _, oldCall := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			m := plugIn(t, map[string]string{"ATH0": "\r\nNO CARRIER\r\n\r\nOK\r\n", "ATA": "\r\nCONNECT 38400\r\n"})
+			m.setDCD(oldCall)
+			time.AfterFunc(4*time.Second, func() { _, _ = io.WriteString(m.far, ring) })
+			call, err := Answer(t.Context(), m, onDevice)
+			check(t, err)
+			defer call.Close()
+			if slices.Contains(m.heard(), "ATH0") != oldCall || !slices.Contains(m.heard(), "ATA") {
+				t.Errorf("with DCD %v, the modem heard %q", oldCall, m.heard())
+			}
+		})
+	}
+}
+
+func TestNoCarrierEndsACallUnlessDataFollowsIt(t *testing.T) {
+	for after, want := range map[string]error{"": serial.ErrNoCarrier, ring: serial.ErrNoCarrier, "data": os.ErrDeadlineExceeded} {
+		synctest.Test(t, func(t *testing.T) {
+			m := plugIn(t, map[string]string{"ATD": "\r\nCONNECT\r\n|\r\n" + noCarrier + "|" + after})
+			call, err := Dial(t.Context(), m, onDevice, "1")
+			check(t, err)
+			defer call.Close()
+			check(t, call.SetReadDeadline(time.Now().Add(time.Second)))
+			if _, err := io.ReadAll(call); !errors.Is(err, want) {
+				t.Errorf("with %q after it: %v", after, err)
+			}
+		})
+	}
 }
 
 // recording is a Port that says what it holds.
