@@ -110,19 +110,12 @@ func TestAUserLogsOnAndConnectsToAnotherHost(t *testing.T) {
 	tty.answer("Disconnected.\r\n#", "CONNECT TO B:echo done")
 	tty.expect("done\r\nThe program has ended.\r\n#")
 
-	var captured string
-	for !strings.Contains(captured, "logged on") {
-		batch, err := frames.Next()
-		must(t, err)
-		for _, frame := range batch.GetFrames() {
-			captured += capture.NewExplainer().Explain(frame)[0]
-		}
+	tty.answer("", "logon ann\r\nsesame") // ahead of its prompt
+	tty.expect("ANN is logged on")
+	if trace := a.Execute("LINE TTY TRACE").String(); strings.Contains(trace, "sesame") || strings.Contains(trace, `\"m\"`) || !strings.Contains(trace, "(hidden)") {
+		t.Errorf("the trace has %s", trace)
 	}
-	for name, shown := range map[string]string{"capture": captured, "trace": a.Execute("LINE TTY TRACE").String()} {
-		if strings.Contains(shown, "sesame") || strings.Contains(shown, `\"m\"`) && name == "trace" || !strings.Contains(shown, "ended") && name == "trace" {
-			t.Errorf("the %s has %s", name, shown)
-		}
-	}
+
 	// The next caller is nobody, and a program may then take the station.
 	conn.Close()
 	tty = newScreen(t, dial(t, address))
@@ -131,6 +124,17 @@ func TestAUserLogsOnAndConnectsToAnotherHost(t *testing.T) {
 	s := attach(t, a, "TTY/ONE")
 	send(t, s, "", "MINE")
 	tty.expect("MINE\r\n")
+	var captured string
+	for !strings.Contains(captured, "MINE") { // an attached program's characters are shown
+		batch, err := frames.Next()
+		must(t, err)
+		for _, frame := range batch.GetFrames() {
+			captured += capture.NewExplainer().Explain(frame)[0]
+		}
+	}
+	if strings.Contains(captured, "sesame") {
+		t.Errorf("the capture has %s", captured)
+	}
 	must(t, s.Close())
 	tty.expect("Type LOGON")
 }

@@ -47,6 +47,9 @@ func (s *Server) serveUsers(st *station) {
 			if taken, connected = st.holder == nil, c.line.Connected(); taken {
 				h.yields = true
 				h.seizeLocked(st, dcp.Session)
+				// A password may be typed ahead of its prompt, or to a connected program, so
+				// traces and captures show none of a session's characters.
+				st.Secret = true
 			}
 		})
 		if taken {
@@ -109,7 +112,7 @@ func (s *session) greet() {
 func (s *session) become(claimed, user string) {
 	s.claimed, s.user = claimed, user
 	_ = s.look(s.station, func() error { // life says if it was taken away
-		s.station.Secret, s.yields, s.who = claimed != "", claimed == "" && user == "", builtInMCS
+		s.yields, s.who = claimed == "" && user == "", builtInMCS
 		if user != "" {
 			s.who += " for " + user
 		}
