@@ -67,7 +67,7 @@ func (q *Queue) Abort(id caller.Identity, number uint32) (*api.QueueRequest, err
 		}
 		by := config.AgentOf(id)
 		return &change{Aborted: by.String(), Told: by == r.agent()}, nil
-	}, q.hurryLocked)
+	}, q.endPauseLocked)
 }
 
 // Retry releases a held request: its failed files go again, a deadline that has passed is lifted,
@@ -108,7 +108,7 @@ func (q *Queue) Retry(id caller.Identity, number uint32, logOn *hostpb.LogOn) (*
 	}, func(r *request) {
 		q.releaseLocked(r, lifted)
 		r.failures, r.looks, r.trouble = 0, 0, ""
-		q.hurryLocked(r)
+		q.endPauseLocked(r)
 		if l := q.lanes[r.route()]; l != nil && !l.connected {
 			l.interrupt()
 		}

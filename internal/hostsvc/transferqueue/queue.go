@@ -154,7 +154,7 @@ func (q *Queue) Wake(host string) {
 	}
 	for name, r := range q.started {
 		if name.host == host {
-			q.hurryLocked(r)
+			q.endPauseLocked(r)
 		}
 	}
 }
@@ -167,13 +167,13 @@ func (q *Queue) JobChanged(host string, number uint32) {
 		host = ""
 	}
 	if r := q.started[jobName{host, number}]; r != nil {
-		q.hurryLocked(r)
+		q.endPauseLocked(r)
 	}
 }
 
-// hurryLocked ends a request's pause, and the one that its present turn may lead to.
-func (q *Queue) hurryLocked(r *request) {
-	r.pausedUntil, r.hurried = time.Time{}, r.inTurn != nil
+// endPauseLocked ends a request's pause, and the one that its present turn may lead to.
+func (q *Queue) endPauseLocked(r *request) {
+	r.pausedUntil, r.skipNextPause = time.Time{}, r.inTurn != nil
 	q.refreshLocked(r)
 }
 

@@ -76,7 +76,7 @@ type schedule struct {
 	trouble         string // the last passing failure
 	failures, looks int    // passing failures, and looks at its job, in a row
 	pausedUntil     time.Time
-	hurried         bool
+	skipNextPause   bool // its pause was ended during its turn, so the turn begins none
 	timer           *time.Timer
 }
 

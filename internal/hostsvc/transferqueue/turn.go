@@ -105,14 +105,14 @@ func (t *Turn) Commit() error {
 }
 
 // end commits, and gives the requests back to their lane, where the user now comes last.
-// The carrier returned no error if it is content.
-func (t *Turn) end(content bool) error {
+// carried says that the carrier returned no error.
+func (t *Turn) end(carried bool) error {
 	err := t.Commit()
 	q, s := t.queue, t.share
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	cut := t.yieldsLocked(true) || slices.ContainsFunc(t.Items, func(i *Item) bool { return i.ctx.Err() != nil })
-	if err == nil && content && !t.advanced && t.settled == 0 && !cut {
+	if err == nil && carried && !t.advanced && t.settled == 0 && !cut {
 		err = errors.New("the carrier did nothing with its turn") // or else the lane would spin
 	}
 	if t.advanced && err == nil {
@@ -120,8 +120,8 @@ func (t *Turn) end(content bool) error {
 	}
 	for _, r := range t.requests {
 		r.inTurn()
-		if r.inTurn = nil; r.hurried {
-			r.pausedUntil, r.hurried = time.Time{}, false
+		if r.inTurn = nil; r.skipNextPause {
+			r.pausedUntil, r.skipNextPause = time.Time{}, false
 		}
 		q.refreshLocked(r)
 	}
