@@ -93,7 +93,7 @@ func (p *Partial) dressLocked() error {
 }
 
 func (p *Partial) syncLocked() error {
-	err := p.file.Sync()
+	err := Sync(p.file)
 	if err != nil {
 		p.length = 0 // after a failed sync, what is read back may not be what the disk has
 	}

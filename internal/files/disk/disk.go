@@ -111,13 +111,19 @@ func OpenFolder(folder Folder, name string) (*os.File, error) {
 	return folder.OpenFile(name, os.O_RDONLY|syscall.O_DIRECTORY|syscall.O_NONBLOCK, 0)
 }
 
+// syncFile is a variable so that a test can see each sync, which otherwise only a power cut shows.
+var syncFile = (*os.File).Sync
+
+// Sync puts a file on disk.
+func Sync(file *os.File) error { return syncFile(file) }
+
 // SyncFolder puts a folder's names on disk. Not every file system can, and a folder
 // that may be written but not read cannot be opened; neither is an error.
 func SyncFolder(folder Folder, name string) error {
 	file, err := OpenFolder(folder, name)
 	if err == nil {
 		defer file.Close()
-		err = file.Sync()
+		err = Sync(file)
 	}
 	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EINVAL) || errors.Is(err, fs.ErrPermission) {
 		return nil

@@ -201,7 +201,7 @@ func touch(spot *Spot, put *hostpb.Step_Put) error {
 		disk.RemovePartial(spot.Root, spot.Name)
 	}
 	if put.GetSync() {
-		return file.Sync()
+		return disk.Sync(file)
 	}
 	return nil
 }
