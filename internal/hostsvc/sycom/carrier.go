@@ -78,10 +78,10 @@ func (l link) Carry(ctx context.Context, turn *transferqueue.Turn) error {
 		switch e := (errand{l.session, turn, item}); {
 		case turn.Route.Jobs:
 			err = e.carryJob()
-		case item.Discard:
-			item.Done("")
 		case turn.Route.From != "":
 			err = e.fetch()
+		case item.Discard:
+			item.Done("")
 		default:
 			err = e.put()
 		}

@@ -90,25 +90,56 @@ func (e errand) ask(c sycom.Control, a *answer) (outcome sycom.Control, err erro
 	return outcome, err
 }
 
-// fetch brings a file, or the names in a family or a list. Its note, the size and checksum of what
-// arrived, is needed only for REMOVE.
+// fetchedNote is the note of a fetch's delivery, with the size and checksum of what arrived.
+const fetchedNote = "fetched %d %d"
+
+// fetch brings a file, or the names in a family or a list.
 func (e errand) fetch() error {
 	item, remove := e.item, sycom.Control{Code: sycom.Remove, Title: e.item.File.GetSource()}
-	if e.s.st.currentParameters().NoFTP {
-		return errNoFTP
+	d := delivery{
+		user:  user{manager: e.s.st.server.Manager, vouched: e.turn.Owner, id: e.turn.Owner},
+		title: transferqueue.Member(item.File, "").GetTarget(), add: item.Order.GetNoReplace(), id: item.ID,
+		note: func(made bool) error {
+			if !made {
+				return e.record("")
+			}
+			return e.record(fmt.Sprintf(fetchedNote, remove.Size, remove.Checksum))
+		},
 	}
-	if _, err := fmt.Sscanf(item.Note, "fetched %d %d", &remove.Size, &remove.Checksum); err != nil {
-		put, delivered, err := e.fetchFile()
-		if err != nil || !delivered {
+	_, unnoted := fmt.Sscanf(item.Note, fetchedNote, &remove.Size, &remove.Checksum)
+	switch {
+	case item.Discard:
+		if err := d.discard(item.Context()); err != nil {
 			return err
 		}
-		remove.Size, remove.Checksum = put.Size, put.Checksum
+		item.Done(d.title + " may have arrived all the same")
+		return nil
+	case e.s.st.currentParameters().NoFTP:
+		return errNoFTP
+	case unnoted != nil:
+		a, err := e.fetchFile(d)
+		if err != nil {
+			return err
+		} else if item.File.GetList() || a.put.Flags&sycom.FlagNames != 0 {
+			defer a.file.close(true)
+			return e.expand(a.file)
+		}
+		remove.Size, remove.Checksum = a.put.Size, a.put.Checksum
+		err = d.deliver(item.Context(), a.file)
+		if a.file.close(!fault.Passing(err)); err != nil {
+			return err
+		}
+	default:
+		if there, err := d.resume(item.Context(), remove.Size); err != nil {
+			return err
+		} else if !there && item.Order.GetRemove() {
+			item.Done(d.title + " was delivered before an interruption, and can no longer be seen as it was sent, so its source was not removed")
+			return nil
+		}
 	}
 	if !item.Order.GetRemove() {
 		item.Done("")
 		return nil
-	} else if err := e.record(fmt.Sprintf("fetched %d %d", remove.Size, remove.Checksum)); err != nil {
-		return err
 	}
 	_, err := e.s.call(item.Context(), e.request(remove))
 	if fault.Passing(err) {
@@ -118,15 +149,15 @@ func (e errand) fetch() error {
 	return nil
 }
 
-func (e errand) fetchFile() (put sycom.Control, delivered bool, err error) {
-	item, owner := e.item, user{manager: e.s.st.server.Manager, vouched: e.turn.Owner, id: e.turn.Owner}
-	target, add, isList := transferqueue.Member(item.File, "").GetTarget(), item.Order.GetNoReplace(), item.File.GetList()
+// fetchFile returns the peer's answer to a Fetch, whose file the caller must close.
+func (e errand) fetchFile(d delivery) (*answer, error) {
+	item, isList := e.item, e.item.File.GetList()
 	a := &answer{device: sycom.DeviceFile, progress: item.Progress, check: func(put sycom.Control) error {
 		switch isNames := put.Flags&sycom.FlagNames != 0; {
 		case isNames && isList:
 			return fault.New(fault.Invalid, "%s is a folder, and not a list of files", item.File.GetSource())
 		case !isNames && !isList:
-			return owner.checkTarget(target, put.Size, add)
+			return d.check(put.Size)
 		case put.Size > maxNames:
 			return fault.New(fault.Invalid, "a family or a list has at most %d MiB of names", maxNames>>20)
 		}
@@ -134,17 +165,11 @@ func (e errand) fetchFile() (put sycom.Control, delivered bool, err error) {
 	}}
 	request := sycom.Control{Code: sycom.Fetch, Title: item.File.GetSource(), Flags: flagIf(item.Order.GetBinary(), sycom.FlagBinary)}
 	if _, err := e.ask(request, a); err != nil {
-		return put, false, err
+		return nil, err
 	} else if a.file == nil {
-		return put, false, fault.New(fault.Failed, "%s answered with no file", e.s.st.name)
+		return nil, fault.New(fault.Failed, "%s answered with no file", e.s.st.name)
 	}
-	if isList || a.put.Flags&sycom.FlagNames != 0 {
-		defer a.file.close(true)
-		return put, false, e.expand(a.file)
-	}
-	err = owner.deliver(item.Context(), a.file, target, add)
-	a.file.close(!fault.Passing(err))
-	return a.put, err == nil, err
+	return a, nil
 }
 
 // expand settles a family or a list with the files that it names.

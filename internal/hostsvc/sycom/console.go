@@ -293,7 +293,7 @@ func (c *console) askFor(kind api.SycomOutputKind, text string) (*api.SycomInput
 	return c.stream.Recv()
 }
 
-// start runs work that wait waits for. It reports whether it succeeded.
+// start runs work in the background. wait waits for all such work, and tells of any that did not succeed.
 func (c *console) start(work func() (succeeded bool)) {
 	c.st.locked(func() { c.working++ })
 	c.workers.Go(func() {

@@ -94,6 +94,33 @@ func TestAFileWhoseCompletionWasLostArrivesOnce(t *testing.T) {
 	})
 }
 
+func TestAFetchThatWasNotedArrivesOnce(t *testing.T) {
+	withPair(t, "", "", func(t *testing.T, a, b *host) {
+		b.write("once", "content")
+		c := a.console(operator)
+		c.do(".FETCH DATA/once (REMOVE)")
+		c.wait("REPLY")
+		a.wantFile("once", "content")
+
+		// As if A had been killed after the rename, and the file taken away before it came back.
+		a.Close()
+		records, _ := filepath.Glob(filepath.Join(a.stateDir, "*", "1.request"))
+		record, err := os.ReadFile(records[0])
+		check(t, err)
+		lines := strings.SplitAfter(string(record), "\n")
+		check(t, os.WriteFile(records[0], []byte(strings.Join(lines[:3], "")), 0o600))
+		check(t, os.Remove(filepath.Join(a.folder, "once")))
+		b.write("once", "content")
+		a.start()
+		time.Sleep(time.Minute)
+		a.wantFile("once", missing)
+		b.wantFile("once", "content")
+		if record, _ := os.ReadFile(records[0]); !strings.Contains(string(record), "its source was not removed") {
+			t.Errorf("the record is:\n%s", record)
+		}
+	})
+}
+
 func TestCopyOptions(t *testing.T) {
 	withPair(t, "", "", func(_ *testing.T, a, b *host) {
 		for _, name := range []string{"f/1", "f/2", "f/deep/3"} {

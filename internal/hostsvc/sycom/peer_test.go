@@ -1,10 +1,12 @@
 package sycom_test
 
 import (
+	"fmt"
 	"hash/crc32"
 	"math/rand/v2"
 	"net"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -110,6 +112,50 @@ func TestAFileThatIsNotWhatWasPromisedLeavesItsTargetAlone(t *testing.T) {
 		}
 		p.put(sycom.Control{Title: "DATA/x"}, "new", "new")
 		b.wantFile("x", "new")
+	})
+}
+
+func TestAPutIsNotedBeforeItTakesItsName(t *testing.T) {
+	withPeer(t, func(t *testing.T, p *peer, b *host) {
+		put, target := sycom.Control{Title: "DATA/x", Token: "T"}, filepath.Join(b.folder, "x")
+		obstacle := filepath.Join(b.stateDir, "sycom", "station-RA", "receipts-1.new")
+		check(t, os.MkdirAll(obstacle, 0o700))
+		if p.put(put, "new", "new") == "" {
+			t.Error("a Put that could not be noted succeeded")
+		}
+		b.wantFile("x", missing)
+		hidden, _ := filepath.Glob(filepath.Join(b.folder, ".bnaq-*"))
+		check(t, os.Remove(obstacle))
+		p.put(put, "new", "new")
+		b.wantFile("x", "new")
+
+		// As if the node had been killed between the note and the rename.
+		check(t, os.Rename(target, hidden[0]))
+		if got := p.put(put, "new", "not needed"); got != "" {
+			t.Error(got)
+		}
+		b.wantFile("x", "new")
+
+		check(t, os.Remove(target))
+		p.put(put, "new", "new")
+		if left, _ := os.ReadDir(b.folder); len(left) > 0 {
+			t.Errorf("a repeat left %v", left)
+		}
+	})
+}
+
+func TestAUserWhoMayOnlyWriteCannotTestAGuess(t *testing.T) {
+	withPeer(t, func(t *testing.T, p *peer, b *host) {
+		guard := filepath.Join(t.TempDir(), "guard")
+		check(t, os.WriteFile(guard, []byte("ALLOW RA/ANN WRITE"), 0o600))
+		b.execute(fmt.Sprintf("MODIFY PACK DATA (SECURITYTYPE=GUARDED, SECURITYGUARD=%q)", guard))
+		p.put(sycom.Control{Title: "DATA/pin"}, "1234", "1234")
+		p.control(sycom.Control{Code: sycom.Remove, Ref: 99, Usercode: "ANN", Title: "DATA/pin", Size: 4, Checksum: uint64(crc32.ChecksumIEEE([]byte("1234")))})
+		b.wantFile("pin", "1234")
+		add := sycom.Control{Title: "DATA/pin", Flags: sycom.FlagAdd}
+		if right, wrong := p.put(add, "1234", "1234"), p.put(add, "12", "12"); right != wrong || right == "" {
+			t.Errorf("the right size drew %q, and another %q", right, wrong)
+		}
 	})
 }
 

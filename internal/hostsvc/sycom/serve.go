@@ -76,7 +76,7 @@ func (st *station) targetOf(put sycom.Control) (string, error) {
 
 // servePut takes a file, print or punch output into a pack.
 func (s *session) servePut(ctx context.Context, put sycom.Control) error {
-	st, add := s.st, put.Flags&sycom.FlagAdd != 0
+	st := s.st
 	u, err := st.admit(ctx, put, config.ServiceFiles)
 	if err != nil {
 		return err
@@ -86,23 +86,31 @@ func (s *session) servePut(ctx context.Context, put sycom.Control) error {
 		return err
 	}
 	key := keyOf(put, u.String(), put.Token, title)
-	if put.Token != "" && st.staging.delivered(key) {
-		return nil // its sender missed the Completion
-	} else if err := u.checkTarget(title, put.Size, add); err != nil {
+	release, err := st.staging.claim(key)
+	if err != nil {
+		return err
+	}
+	defer release()
+	d := delivery{user: u, title: title, add: put.Flags&sycom.FlagAdd != 0, id: key, note: func(made bool) error { return st.staging.setReceipt(key, made) }}
+	// A file that has come whole is delivered even if the line goes, so that it need not come again.
+	if put.Token != "" && st.staging.hasReceipt(key) { // its sender missed the Completion
+		st.staging.discard(key)
+		_, err := d.resume(st.life, put.Size)
+		return err
+	} else if err := d.check(put.Size); err != nil {
 		return err
 	}
 	file, err := s.receive(ctx, put, key, func(int64) {})
 	if err != nil {
 		return err
 	}
-	// A file that has come whole is delivered even if the line goes, so that it need not come again.
-	err = u.deliver(st.life, file, title, add)
+	err = d.deliver(st.life, file)
 	if file.close(!fault.Passing(err)); err != nil {
 		return err
 	}
 	st.report(api.ReportKind_REPORT_KIND_SERVICE, "%s sent %s", u, title)
 	st.locked(func() { st.noticeLocked((*console).isOperator, "FILE %q RECEIVED FROM %s", title, u) })
-	return st.staging.record(key)
+	return nil
 }
 
 // serveFetch answers with a file, or with the names of the files in a family.
@@ -160,6 +168,10 @@ func namesBelow(ctx context.Context, root *os.Root, top string) (string, error) 
 func (s *session) serveRemove(ctx context.Context, c sycom.Control) error {
 	u, err := s.st.admit(ctx, c, config.ServiceFiles)
 	if err != nil {
+		return err
+	}
+	// The answer tells whether the file has a checksum, which is only for those who may read it.
+	if err := u.checkRead(c.Title); err != nil {
 		return err
 	}
 	return u.inPack(c.Title, config.ReadWrite, func(root *os.Root, name string) error {

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/openbna/bna/internal/files/disk"
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/wire/sycom"
 )
@@ -29,22 +30,26 @@ const (
 	receiptsName = "receipts-1"
 )
 
-var errNoStateDir = fault.New(fault.Unsupported, "this host has no state directory, which files and jobs on a SYCOM line need")
+var (
+	errNoStateDir = fault.New(fault.Unsupported, "this host has no state directory, which files and jobs on a SYCOM line need")
+	errDelivering = fault.New(fault.Busy, "earlier files are still being delivered")
+)
 
 // staging is a station's folder, where incoming files wait until they are whole and checked. Only
 // then do they go to a pack, so a transfer that fails leaves its target alone.
 type staging struct {
 	folder string // empty without a state directory
 
-	mu    sync.Mutex // held across I/O, and never with the station's
-	inUse map[string]bool
+	mu      sync.Mutex      // held across I/O, and never with the station's
+	inUse   map[string]bool // by path
+	claimed map[string]bool // by key
 }
 
 func newStaging(stateDir, station string) *staging {
 	if stateDir == "" {
 		return new(staging)
 	}
-	return &staging{folder: filepath.Join(stateDir, "sycom", "station-"+url.PathEscape(station)), inUse: map[string]bool{}}
+	return &staging{folder: filepath.Join(stateDir, "sycom", "station-"+url.PathEscape(station)), inUse: map[string]bool{}, claimed: map[string]bool{}}
 }
 
 // keyOf names the content of a Put for one request, which its parts identify.
@@ -83,7 +88,7 @@ func (s *staging) open(key string, total int64) (*stagedFile, error) {
 	defer s.mu.Unlock()
 	path := filepath.Join(s.folder, stagedPrefix+key)
 	if s.inUse[path] || !s.makeRoomLocked(path) {
-		return nil, fault.New(fault.Busy, "earlier files are still being delivered")
+		return nil, errDelivering
 	}
 	// The folder keeps others out. These are the permissions that the file will have in its pack.
 	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o644) //nolint:gosec // see above
@@ -154,18 +159,44 @@ func (s *staging) receiptsLocked() []string {
 	return strings.Fields(string(text))
 }
 
-// delivered reports whether a key's file has gone to its pack.
-func (s *staging) delivered(key string) bool {
+// claim keeps a repeat of a Put out until release is called, so that its receipt cannot change meanwhile.
+func (s *staging) claim(key string) (release func(), err error) {
+	if s.folder == "" {
+		return nil, errNoStateDir
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.folder != "" && slices.Contains(s.receiptsLocked(), key)
+	if s.claimed[key] {
+		return nil, errDelivering
+	}
+	s.claimed[key] = true
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.claimed, key)
+	}, nil
 }
 
-// record notes on disk that a key's file has gone to its pack.
-func (s *staging) record(key string) error {
+// discard removes what a crash has left of a claimed key's file.
+func (s *staging) discard(key string) {
+	_ = os.Remove(filepath.Join(s.folder, stagedPrefix+key)) // or else a later file displaces it
+}
+
+// hasReceipt reports whether a key's file has been copied to its pack. A receipt is the note of a delivery.
+func (s *staging) hasReceipt(key string) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	receipts := append(s.receiptsLocked(), key)
+	return slices.Contains(s.receiptsLocked(), key)
+}
+
+// setReceipt adds or removes a key's receipt, and returns when that is on disk.
+func (s *staging) setReceipt(key string, present bool) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	receipts := slices.DeleteFunc(s.receiptsLocked(), func(other string) bool { return other == key })
+	if present {
+		receipts = append(receipts, key)
+	}
 	path := filepath.Join(s.folder, receiptsName)
 	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
@@ -175,5 +206,13 @@ func (s *staging) record(key string) error {
 	if err = cmp.Or(err, file.Sync(), file.Close()); err == nil {
 		err = os.Rename(file.Name(), path)
 	}
-	return stagingFault(err)
+	if err != nil {
+		return stagingFault(err)
+	}
+	folder, err := os.OpenRoot(s.folder)
+	if err != nil {
+		return stagingFault(err)
+	}
+	defer folder.Close()
+	return stagingFault(disk.SyncFolder(folder, "."))
 }

@@ -2,7 +2,6 @@ package sycom
 
 import (
 	"context"
-	"errors"
 	"os"
 	"path"
 	"strings"
@@ -13,7 +12,6 @@ import (
 	"github.com/openbna/bna/internal/files/disk"
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/files/remotefile"
-	"github.com/openbna/bna/internal/files/transfer"
 	"github.com/openbna/bna/internal/hostsvc"
 	"github.com/openbna/bna/internal/hostsvc/pack"
 	"github.com/openbna/bna/internal/wire"
@@ -102,27 +100,7 @@ func (u user) inPack(text string, access config.PackAccess, use func(root *os.Ro
 	return nil
 }
 
-// checkTarget refuses, before a slow line is spent on it, a file that deliver would.
-func (u user) checkTarget(title string, size uint64, add bool) error {
-	return u.inPack(title, config.ReadWrite, func(root *os.Root, name string) error {
-		switch info, err := root.Lstat(name); {
-		case err != nil:
-			return nil //nolint:nilerr // nothing is in the way, or the copy will say what is
-		case !info.Mode().IsRegular():
-			return fault.New(fault.Denied, "%s: a copy replaces only a plain file, and this is a folder, a link or a device", title)
-		case add && uint64(info.Size()) != size:
-			return fault.New(fault.Exists, "%s exists already, and ADD never replaces a file", title)
-		}
-		return nil
-	})
-}
-
-// deliver copies a staged file to a pack, as any of the user's copies would go there.
-func (u user) deliver(ctx context.Context, file *stagedFile, title string, add bool) error {
-	_, err := transfer.Copy(ctx, transfer.Place{Remote: true, Path: title}, []transfer.Place{{Path: file.file.Name()}},
-		transfer.Options{Dial: u.dial, Exact: true, Add: add, Durable: true})
-	if failure, ok := errors.AsType[*transfer.FileError](err); ok {
-		return fault.Of(title, failure.Err) // without the staged file's path
-	}
-	return err
+// checkRead returns why the user may not read a title's pack. A guard file can let a user write and not read.
+func (u user) checkRead(title string) error {
+	return u.inPack(title, config.ReadOnly, func(*os.Root, string) error { return nil })
 }
