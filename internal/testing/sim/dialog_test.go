@@ -73,6 +73,7 @@ type end struct {
 	program
 	id, conversation, side, node int
 	life                         period // from before the open until after the close
+	opened                       time.Duration
 
 	written, flushed int
 	heard            *end
@@ -162,7 +163,7 @@ func (s *society) attend(ctx, opening context.Context, index, side, rounds int) 
 			time.Sleep(300 * time.Millisecond)
 			continue
 		}
-		rounds--
+		rounds, e.opened = rounds-1, s.now()
 		s.mu.Lock()
 		e.id, s.ends = len(s.ends), append(s.ends, e)
 		s.mu.Unlock()

@@ -85,35 +85,52 @@ type episode struct {
 // A storm inflicts faults, which may overlap, and remembers when they held.
 type storm struct {
 	*network
-	// operators gives a node to one restart or shutdown at a time.
+	// operators gives a node to one restart, shutdown or reload at a time.
 	operators []chan struct{}
+	// editions has the init file that each node runs by. It is its operator's.
+	editions []edition
 
 	mu      sync.Mutex
 	active  []*fault
 	history []episode
 }
 
-// blow inflicts the faults at their times, and returns when all have ended.
-func (s *storm) blow(faults []fault) {
-	for range s.nodes {
+func newStorm(n *network) *storm {
+	s := &storm{network: n, editions: make([]edition, len(n.nodes))}
+	for range n.nodes {
 		s.operators = append(s.operators, make(chan struct{}, 1))
 	}
+	return s
+}
+
+// operate waits for a node's operator, and returns what frees them.
+func (s *storm) operate(node int) (free func()) {
+	s.operators[node] <- struct{}{}
+	return func() { <-s.operators[node] }
+}
+
+// blow inflicts the faults at their times, and returns when all have ended.
+func (s *storm) blow(faults []fault) {
 	var all sync.WaitGroup
 	for _, f := range faults {
 		all.Go(func() {
 			time.Sleep(f.at - s.now())
-			if f.kind >= crash {
-				s.operators[f.node] <- struct{}{}
-				defer func() { <-s.operators[f.node] }()
-			}
-			from := s.now()
-			s.inflict(&f)
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			s.history = append(s.history, episode{f, period{from, s.now()}})
+			s.strike(f)
 		})
 	}
 	all.Wait()
+}
+
+// strike inflicts a fault now, and remembers it.
+func (s *storm) strike(f fault) {
+	if f.kind >= crash {
+		defer s.operate(f.node)()
+	}
+	from := s.now()
+	s.inflict(&f)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.history = append(s.history, episode{f, period{from, s.now()}})
 }
 
 func (s *storm) inflict(f *fault) {
@@ -168,6 +185,9 @@ func (s *storm) change(edit func()) {
 				}
 				isCut, frozen = isCut || f.cuts(i, k, end), frozen || f.kind == freeze && f.node == node
 			}
+			if k.xot {
+				sum.Corrupt = 0 // XOT has no check of its own, and rests on TCP's
+			}
 			sum.Latency, sum.Cut = k.latency, isCut
 			s.lines.SetFaults(machine(i, end), machine(i, 1-end), sum)
 			if host := s.lines.Host(machine(i, end)); frozen {
@@ -186,20 +206,33 @@ func (s *storm) struck(node int, within period, kinds ...faultKind) bool {
 	})
 }
 
-// timeApart returns for how much of a period no sound path joined two nodes.
-func (s *storm) timeApart(a, b int, within period) (total time.Duration) {
-	const step = 250 * time.Millisecond
-	for at := within.from; at < within.to; at += step {
-		paths := s.bestPaths(func(i int) bool {
-			k := s.links[i]
-			return !slices.ContainsFunc(s.history, func(e episode) bool {
-				down := e.cuts(i, k, 0) || e.cuts(i, k, 1) || e.kind >= freeze && slices.Contains(k.ends[:], e.node)
-				return down && e.overlaps(period{at, at})
-			})
-		})
-		if paths.hops[a][b] == unreachable {
-			total += step
+// downs reports whether the fault keeps a link from carrying anything.
+func (f fault) downs(index int, k link) bool {
+	return f.cuts(index, k, 0) || f.cuts(index, k, 1) || f.kind >= freeze && slices.Contains(k.ends[:], f.node)
+}
+
+// longestOutage returns the longest stretch of a period in which no path joined two
+// nodes. A link is out during an episode, and afterward, for the time that out returns.
+func (s *storm) longestOutage(nodes [2]int, within period, out func(e episode, link int) (is bool, after time.Duration)) (longest time.Duration) {
+	outages, changes := make([][]period, len(s.links)), []time.Duration{within.from, within.to}
+	for i := range s.links {
+		for _, e := range s.history {
+			if is, after := out(e, i); is {
+				outages[i] = append(outages[i], period{e.period.from, e.to + after})
+				changes = append(changes, min(max(e.period.from, within.from), within.to), min(max(e.to+after, within.from), within.to))
+			}
 		}
 	}
-	return total
+	slices.Sort(changes)
+	changes = slices.Compact(changes)
+	began := within.from
+	for i, at := range changes[1:] {
+		middle := (changes[i] + at) / 2
+		paths := s.bestPaths(func(link int) bool { return !slices.ContainsFunc(outages[link], period{middle, middle}.overlaps) })
+		if paths.hops[nodes[0]][nodes[1]] != unreachable {
+			began = at
+		}
+		longest = max(longest, at-began)
+	}
+	return longest
 }

@@ -34,8 +34,10 @@ func TestHostileRelay(t *testing.T) {
 	var attacks, rejected uint64
 	for seed := *firstSeed; seed < *firstSeed+max(1, *seeds/5); seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			p := hostilePlan(rand.New(rand.NewPCG(seed, 0)))
+			defer watch(seed, p)()
 			synctest.Test(t, func(t *testing.T) {
-				a, r := resistRelay(t, seed)
+				a, r := resistRelay(t, seed, p)
 				attacks, rejected = attacks+a, rejected+r
 			})
 		})
@@ -65,9 +67,8 @@ func hostilePlan(random *rand.Rand) *plan {
 	return p
 }
 
-func resistRelay(t *testing.T, seed uint64) (attacks, rejected uint64) {
-	random := rand.New(rand.NewPCG(seed, 0))
-	p, e := hostilePlan(random), &enemy{random: rand.New(rand.NewPCG(seed, 1))}
+func resistRelay(t *testing.T, seed uint64, p *plan) (attacks, rejected uint64) {
+	e := &enemy{random: rand.New(rand.NewPCG(seed, 1))}
 	p.tamper = e.tamper
 	n := startNetwork(t, seed, p.layout)
 	n.settle()
@@ -76,7 +77,7 @@ func resistRelay(t *testing.T, seed uint64) (attacks, rejected uint64) {
 	}
 	n.began = time.Now()
 
-	weather, people := &storm{network: n}, &society{network: n, plan: p}
+	weather, people := newStorm(n), &society{network: n, plan: p}
 	ctx, cancel := context.WithTimeout(t.Context(), finishLimit)
 	defer cancel()
 	var all sync.WaitGroup
@@ -86,7 +87,7 @@ func resistRelay(t *testing.T, seed uint64) (attacks, rejected uint64) {
 	}
 	weather.blow(p.faults)
 	all.Wait()
-	checkPromise(people, weather, new(tally))
+	checkPromise(people, weather, tally{})
 	e.checkSecrecy(people)
 	time.Sleep(10 * time.Second)
 	n.ping(west, east)

@@ -42,6 +42,17 @@ var mutations = []mutation{
 	{"the key check is skipped", "identity", "port/seal/handshake.go", []string{"r.key != pinned", "r.key != r.key"}},
 	{"a pinned host may drop back to protocol 1", "identity", "config/keys.go", []string{"case pinned ||", "case pinned && false ||"}},
 	{"a plain frame is believed", "(promise|liveness)", "port/selector.go", []string{"case h.sealed():", "case false:"}},
+	{"a greeting ends dialogs with a pinned host", "(promise|liveness|hang)", "port/greeting/greeting.go", []string{"restarted, renamed = false, renamed", "renamed = renamed"}},
+	{"an outage of 45 s ends dialogs", "liveness", "port/path.go", []string{"h.level.config.HostUnreachableTimeout", "45*time.Second"}},
+	{"a standing call is not made again", "liveness", "station/station.go", []string{"placeCall && st.call.standing == nil:", "placeCall:"}},
+	{"a station outlives its X.25 circuit", "(liveness|routes)", "station/x25/dialog.go", []string{"now.ended = c.err", ""}},
+	{"a copy that lost its dialog succeeds", "files", "files/transfer/transfer.go", []string{"return c.progress, err\n", "return c.progress, nil\n"}},
+	{"a file that may have its name is sent again", "queue", "hostsvc/transferqueue/network/place.go", []string{"case p.doubtful:", "case false:"}},
+	{"a restart loses requests", "queue", "hostsvc/transferqueue/record.go", []string{"r.Given < 1 ||", "r.Given < 2 ||"}},
+	{"a SYCOM station forgets what it delivered", "queue", "hostsvc/sycom/serve.go", []string{`put.Token != "" &&`, "false &&"}},
+	{"a harmless change reconnects a station", "reload", "station/station.go", []string{"old.Role != c.Role", "old.Role != c.Role || old.Monitor != c.Monitor"}},
+	{"an init file that was cut short is taken", "reload", "nsm/reload.go", []string{"old.hasEndInit && !r.hasEndInit", "false"}},
+	{"RELOAD keeps its lock", "hang", "nsm/reload.go", []string{"defer f.mu.Unlock()\n\td, err :=", "d, err :="}},
 }
 
 func TestMutationsStillFitTheCode(t *testing.T) {
@@ -58,27 +69,26 @@ func TestMutationsAreCaught(t *testing.T) {
 	}
 	for _, m := range mutations {
 		t.Run(m.name, func(t *testing.T) {
+			tests := "Simulation"
+			if strings.HasPrefix(m.file, "port/") || strings.HasPrefix(m.file, "config/") {
+				tests += "|HostileRelay" // it attacks only the port level and its keys
+			}
 			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", m.overlay(t),
-				"-run", "HostileRelay|Simulation", "-failfast", ".", "-seeds", "300").CombinedOutput()
+				"-run", tests, "-failfast", ".", "-seeds", "300", "-patience", "20").CombinedOutput()
 			finding := regexp.MustCompile(m.check + `: .{0,90}`).Find(output)
 			if err == nil || finding == nil {
 				t.Fatalf("no %s check failed:\n%s", m.check, output)
 			}
-			t.Logf("%s: %s", regexp.MustCompile(`seed[ _]\d+`).Find(output), finding)
+			t.Logf("%s: %s", regexp.MustCompile(`seed[ _]\d+|Simulation/\d+`).Find(output), finding)
 		})
 	}
 }
 
 // overlay writes the changed file, and returns the argument for go test -overlay.
 func (m mutation) overlay(t *testing.T) string {
-	must := func(err error) {
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	original, err := filepath.Abs(filepath.Join("..", "..", m.file))
+	path, err := filepath.Abs(filepath.Join("..", "..", m.file))
 	must(err)
-	source, err := os.ReadFile(original)
+	source, err := os.ReadFile(path)
 	must(err)
 	for i := 0; i < len(m.edits); i += 2 {
 		if count := strings.Count(string(source), m.edits[i]); count != 1 {
@@ -87,7 +97,7 @@ func (m mutation) overlay(t *testing.T) string {
 	}
 	changed, overlay := filepath.Join(t.TempDir(), "changed.go"), filepath.Join(t.TempDir(), "overlay.json")
 	must(os.WriteFile(changed, []byte(strings.NewReplacer(m.edits...).Replace(string(source))), 0o600))
-	description, err := json.Marshal(map[string]map[string]string{"Replace": {original: changed}})
+	description, err := json.Marshal(map[string]map[string]string{"Replace": {path: changed}})
 	must(err)
 	must(os.WriteFile(overlay, description, 0o600))
 	return overlay

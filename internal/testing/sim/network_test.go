@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
@@ -15,6 +17,7 @@ import (
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/line/memnet"
 	"github.com/openbna/bna/internal/nsm"
+	"github.com/openbna/bna/internal/report/tap"
 )
 
 // A layout is a network's nodes and links. Both are known by their index.
@@ -29,19 +32,8 @@ type layout struct {
 type nodeSpec struct {
 	address, resistance int
 	more                string // commands for its init file
-}
-
-type link struct {
-	ends    [2]int // the first dials
-	medium  string
-	speed   int
-	paced   bool
-	latency time.Duration
-	more    string // attributes for both stations, each after a comma
-}
-
-func (k link) attributes() string {
-	return fmt.Sprintf("SPEED=%d, PACE=%t%s", k.speed, k.paced, k.more)
+	// One that stores has a state directory and the pack P. One that reloads has its init file on disk.
+	stores, reloads bool
 }
 
 func hostName(node int) string { return fmt.Sprint("N", node) }
@@ -53,28 +45,6 @@ func plainLayout(segmentSize, nodes int, links ...link) layout {
 		l.nodes = append(l.nodes, nodeSpec{address: i + 1, resistance: 1})
 	}
 	return l
-}
-
-func fastLink(a, b int) link {
-	return link{ends: [2]int{a, b}, medium: "tcp", speed: 1e9, latency: 100 * time.Microsecond}
-}
-
-func slowLink(a, b int) link {
-	return link{ends: [2]int{a, b}, medium: "tcp", speed: 9600, paced: true, latency: time.Millisecond}
-}
-
-func (l *layout) initFile(node int) string {
-	var text strings.Builder
-	spec := l.nodes[node]
-	fmt.Fprintf(&text, "LOCALIDENTITY = #%d; NMSS = %d; NODERF = %d; %s\n", spec.address, l.segmentSize, spec.resistance, spec.more)
-	for i, k := range l.links {
-		for end, verb := range []string{"DIAL", "LISTEN"} {
-			if k.ends[end] == node {
-				fmt.Fprintf(&text, "ADD STATION L%d TYPE=BDLCDEDICATED (%s=\"%s://%s:4900\", %s);\n", i, verb, k.medium, machine(i, 1), k.attributes())
-			}
-		}
-	}
-	return text.String() + "ENDINIT"
 }
 
 // machine names an end of a link. Each end is a memnet host of its own, so that
@@ -134,18 +104,33 @@ type network struct {
 	running []atomic.Pointer[nsm.Node]
 	starts  atomic.Uint64
 	began   time.Time
+	// folder has the files of every node.
+	folder string
+	// watchers holds what is called before each node sends a frame.
+	watchers []atomic.Pointer[[]func()]
 }
 
 // startNetwork starts every node, and closes them all when the test ends.
 func startNetwork(t *testing.T, seed uint64, l layout) *network {
 	n := &network{
 		layout: l, t: t, seed: seed, began: time.Now(), running: make([]atomic.Pointer[nsm.Node], len(l.nodes)),
-		lines: &wiring{Network: memnet.New(seed), tamper: l.tamper, connections: map[string]net.Conn{}},
+		watchers: make([]atomic.Pointer[[]func()], len(l.nodes)),
+		lines:    &wiring{Network: memnet.New(seed), tamper: l.tamper, connections: map[string]net.Conn{}},
 	}
 	for i, k := range l.links {
 		n.lines.SetBoth(machine(i, 0), machine(i, 1), memnet.Faults{Latency: k.latency})
 	}
-	for i := range l.nodes {
+	for i, spec := range l.nodes {
+		if n.folder == "" && (spec.stores || spec.reloads) {
+			n.folder = t.TempDir()
+		}
+		if spec.stores {
+			must(os.Mkdir(n.pack(i), 0o700))
+			must(os.Mkdir(n.stateDir(i), 0o700))
+		}
+		if spec.reloads {
+			n.edit(i, original)
+		}
 		n.boot(i)
 	}
 	t.Cleanup(func() {
@@ -163,18 +148,50 @@ func (n *network) node(i int) *nsm.Node { return n.running[i].Load() }
 
 func (n *network) now() time.Duration { return time.Since(n.began) }
 
+func (n *network) pack(node int) string { return filepath.Join(n.folder, hostName(node)+".pack") }
+
+func (n *network) stateDir(node int) string {
+	if !n.nodes[node].stores {
+		return ""
+	}
+	return filepath.Join(n.folder, hostName(node)+".state")
+}
+
 func (n *network) boot(i int) {
-	node, err := nsm.New(nsm.Options{HostName: hostName(i), Seed: n.seed<<16 + n.starts.Add(1), Network: n.lines})
-	if err != nil {
-		panic(err) // the layout itself is wrong
-	}
+	node, err := nsm.New(nsm.Options{HostName: hostName(i), Seed: n.seed<<16 + n.starts.Add(1), Network: n.lines, StateDir: n.stateDir(i)})
+	must(err)
 	if *frames {
-		n.printTraffic(i, node)
+		n.printReports(i, node)
 	}
-	if err := node.InitText(n.t.Context(), hostName(i), n.initFile(i)); err != nil {
-		panic(err)
+	if *frames || n.nodes[i].stores {
+		node.Tap().Set(func(frame tap.Frame) { n.observe(i, frame) })
+	}
+	if n.nodes[i].reloads {
+		must(node.Init(n.t.Context(), n.initPath(i)))
+	} else {
+		must(node.InitText(n.t.Context(), hostName(i), n.initFile(i, original)))
 	}
 	n.running[i].Store(node)
+}
+
+// beforeEachFrame has a function called whenever a node that stores sends a frame. One goroutine adds them all.
+func (n *network) beforeEachFrame(node int, watcher func()) {
+	watchers := []func(){watcher}
+	if earlier := n.watchers[node].Load(); earlier != nil {
+		watchers = append(watchers, *earlier...)
+	}
+	n.watchers[node].Store(&watchers)
+}
+
+func (n *network) observe(node int, frame tap.Frame) {
+	if *frames {
+		n.printFrame(node, frame)
+	}
+	if watchers := n.watchers[node].Load(); watchers != nil && frame.Sent {
+		for _, watcher := range *watchers {
+			watcher()
+		}
+	}
 }
 
 func (n *network) do(node int, command string) {
@@ -188,10 +205,11 @@ func (n *network) sever(link int) {
 	n.lines.SetBoth(machine(link, 0), machine(link, 1), memnet.Faults{Cut: true})
 }
 
-// kill stops a node for good. Its neighbors hear nothing.
+// kill stops a node for good. Its neighbors hear nothing, except by XOT, where
+// an idle circuit is not polled and only the end of its connection tells.
 func (n *network) kill(node int) {
 	for i, k := range n.links {
-		if k.ends[0] == node || k.ends[1] == node {
+		if !k.xot && (k.ends[0] == node || k.ends[1] == node) {
 			n.sever(i)
 		}
 	}

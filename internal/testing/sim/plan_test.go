@@ -18,6 +18,8 @@ type plan struct {
 	layout
 	faults        []fault // in order of beginning
 	conversations []conversation
+	errands       []errand
+	reloads       []reload
 	// casualty dies for good once all else is over.
 	casualty int
 }
@@ -31,7 +33,8 @@ func spread(random *rand.Rand, least, most time.Duration) time.Duration {
 	return time.Duration(float64(least) * math.Pow(float64(most)/float64(least), random.Float64()))
 }
 
-func newPlan(seed uint64) *plan {
+// plainPlan has dedicated stations, faults and conversations, and nothing else.
+func plainPlan(seed uint64) *plan {
 	random := rand.New(rand.NewPCG(seed, 0))
 	p := &plan{layout: randomLayout(random)}
 	for range 1 + random.IntN(8) {
@@ -114,15 +117,8 @@ func (p *plan) randomFault(random *rand.Rand) fault {
 
 func (p *plan) randomConversation(random *rand.Rand) conversation {
 	c := conversation{meeting: meeting(random.IntN(int(meetings))), rounds: pick(random, 1, 1, 2, 4)}
-	c.nodes[calling] = random.IntN(len(p.nodes))
-	c.nodes[answering] = (c.nodes[calling] + 1 + random.IntN(len(p.nodes)-1)) % len(p.nodes)
-	// The volume keeps a dialog to some seconds of the slowest line.
-	volume := min(100*p.segmentSize, 200_000)
-	for _, k := range p.links {
-		if k.paced {
-			volume = min(volume, k.speed/2)
-		}
-	}
+	c.nodes = p.randomPair(random)
+	volume := p.volume()
 	for side := range c.programs {
 		c.programs[side] = program{
 			messages: pick(random, 0, 3, 20, 60, 400), volume: pick(random, volume/20, volume) / c.rounds,
@@ -134,6 +130,22 @@ func (p *plan) randomConversation(random *rand.Rand) conversation {
 	c.programs[first].ending = pick(random, closes, closes, closes, closes, closes, quits, aborts)
 	c.programs[1-first].ending = pick(random, follows, follows, follows, follows, closes, closes, quits)
 	return c
+}
+
+func (p *plan) randomPair(random *rand.Rand) [2]int {
+	a := random.IntN(len(p.nodes))
+	return [2]int{a, (a + 1 + random.IntN(len(p.nodes)-1)) % len(p.nodes)}
+}
+
+// volume is the bytes that keep a dialog to some seconds of the slowest line.
+func (p *plan) volume() int {
+	volume := min(100*p.segmentSize, 200_000)
+	for _, k := range p.links {
+		if k.paced {
+			volume = min(volume, k.speed/2)
+		}
+	}
+	return volume
 }
 
 // calm returns when the last fault ends.
@@ -151,10 +163,16 @@ func (p *plan) String() string {
 		fmt.Fprintf(&text, "%s: #%d, resistance %d, %s\n", hostName(i), n.address, n.resistance, n.more)
 	}
 	for i, k := range p.links {
-		fmt.Fprintf(&text, "L%d: %s dials %s, %s, %v, %s\n", i, hostName(k.ends[0]), hostName(k.ends[1]), k.medium, k.latency, k.attributes())
+		fmt.Fprintf(&text, "L%d: %s dials %s, %v, XOT %t, %s, %v, %s\n", i, hostName(k.ends[0]), hostName(k.ends[1]), k.kind, k.xot, k.medium, k.latency, k.attributes())
 	}
 	for i, c := range p.conversations {
 		fmt.Fprintf(&text, "%s: %s calls %s %d times, %v; %+v\n", title(i), hostName(c.nodes[calling]), hostName(c.nodes[answering]), c.rounds, c.meeting, c.programs)
+	}
+	for i, e := range p.errands {
+		fmt.Fprintf(&text, "F%d: %v\n", i, e)
+	}
+	for _, r := range p.reloads {
+		fmt.Fprintf(&text, "at %v %s reloads its file, %v\n", r.at, hostName(r.node), r.edition)
 	}
 	for _, f := range p.faults {
 		fmt.Fprintf(&text, "at %v for %v: %v\n", f.at, f.length, f)

@@ -2,36 +2,25 @@ package sim
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"time"
 
 	"github.com/openbna/bna/internal/port"
 )
 
-// excusingOutage is how long two hosts must have been apart for a dialog between
-// them to be lost with good reason. It is HOSTUNREACHABLETIMEOUT, less the time
-// that noise, redialing and greetings can add to an outage.
-const excusingOutage = 40 * time.Second
-
-// A tally says how much a run exercised, so that passing is known to mean something.
-type tally struct {
-	seeds, faults, ends, messages int
-	// Ends that finished cleanly, that were told of a loss, and that were told of
-	// one although everything had been read, and no fault excused it.
-	clean, told, falseAlarms                                int
-	linkRetransmissions, portRetransmissions, damagedFrames uint64
-	virtualTime                                             time.Duration
-}
-
-func (t tally) String() string {
-	return fmt.Sprintf("%d seeds: %d faults in %v; %d messages read; %d ends of dialogs, of which %d closed with nothing lost, %d were told of a loss, "+
-		"and %d of one that was none; %d frames failed the FCS; %d were resent by links and %d by subports", t.seeds, t.faults, t.virtualTime.Round(time.Second),
-		t.messages, t.ends, t.clean, t.told, t.falseAlarms, t.damagedFrames, t.linkRetransmissions, t.portRetransmissions)
-}
+const (
+	// unreachableTimeout is the default of HOSTUNREACHABLETIMEOUT.
+	unreachableTimeout = time.Minute
+	// recoveryTime is what redialing, greetings and routing may add to a link's outage.
+	recoveryTime = 5 * time.Second
+	// recallPause is how long a standing call waits after the other end has cleared it.
+	recallPause = 10 * time.Second
+	// longOutage is the least that the tally counts as one.
+	longOutage = 15 * time.Second
+)
 
 // checkPromise compares what the two ends of each dialog saw.
-func checkPromise(s *society, weather *storm, sum *tally) {
+func checkPromise(s *society, weather *storm, sum tally) {
 	readers := map[*end]*end{}
 	for _, e := range s.ends {
 		w := e.heard
@@ -55,16 +44,18 @@ func checkPromise(s *society, weather *storm, sum *tally) {
 		}
 		checkSender(s, weather, w, reader)
 		checkLossIsExplained(s, weather, w)
-		sum.ends++
-		sum.messages += w.read
+		sum[messagesRead] += w.read
 		switch c := s.plan.conversations[w.conversation]; {
 		case w.closeErr == nil:
-			sum.clean++
-		case reader.read == w.written && c.orderly() && !weather.excuses(c, w.life):
+			sum[cleanEnds]++
+			if w.heard != nil && weather.parted(c.nodes, period{w.opened, w.life.to}) {
+				sum[outlastingEnds]++
+			}
+		case reader.read == w.written && c.orderly() && !weather.excuses(c.nodes, w.life):
 			s.t.Logf("false alarm: %v\nwrote to %v", w, reader)
-			sum.falseAlarms++
+			sum[falseAlarms]++
 		default:
-			sum.told++
+			sum[toldEnds]++
 		}
 	}
 }
@@ -78,7 +69,7 @@ func checkSender(s *society, weather *storm, w, reader *end) {
 	if w.closeErr == nil && reader.read+reader.left != w.written {
 		s.t.Errorf("promise: messages were lost, and their sender was not told: %v\nwrote to %v", w, reader)
 	}
-	if w.closeErr == nil && w.left == 0 && reader.first && reader.left > 0 && !weather.excuses(c, w.life) {
+	if w.closeErr == nil && w.left == 0 && reader.first && reader.left > 0 && !weather.excuses(c.nodes, w.life) {
 		s.t.Errorf("promise: messages were dropped unread, and the dialog seemed to close cleanly: %v\nwrote to %v", w, reader)
 	}
 	if reader.read+reader.left < w.flushed {
@@ -105,17 +96,29 @@ func checkLossIsExplained(s *society, weather *storm, e *end) {
 	if e.heard != nil {
 		life.from = min(life.from, e.heard.life.from)
 	}
-	if !weather.excuses(c, life) {
+	if !weather.excuses(c.nodes, life) {
 		s.t.Errorf("liveness: a dialog was lost although its hosts stayed up, and were not long apart: %v\nread from %v", e, e.heard)
 	}
 }
 
-// excuses reports whether the faults within a period may break a conversation's dialog.
-func (s *storm) excuses(c conversation, within period) bool {
-	for _, node := range c.nodes {
+// excuses reports whether the faults within a period may break a dialog between two nodes.
+func (s *storm) excuses(nodes [2]int, within period) bool {
+	for _, node := range nodes {
 		if s.struck(node, within, crash, powerLoss, slowShutdown, fastShutdown) {
 			return true
 		}
 	}
-	return s.timeApart(c.nodes[calling], c.nodes[answering], within) >= excusingOutage
+	return s.longestOutage(nodes, within, func(e episode, i int) (bool, time.Duration) {
+		k, recovery := s.links[i], recoveryTime
+		if e.kind >= slowShutdown && k.kind != dedicated && k.kind != permanentCircuit {
+			recovery += recallPause
+		}
+		return e.downs(i, k) || e.kind == noise && e.link == i, recovery
+	}) >= unreachableTimeout
+}
+
+// parted reports whether faults left two nodes no path for a long outage within a period.
+func (s *storm) parted(nodes [2]int, within period) bool {
+	return within.to-within.from >= longOutage &&
+		s.longestOutage(nodes, within, func(e episode, i int) (bool, time.Duration) { return e.downs(i, s.links[i]), 0 }) >= longOutage
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/testing/testtool"
 )
 
@@ -34,9 +35,9 @@ func (l *layout) bestPaths(up func(link int) bool) paths {
 	}
 	rates := map[[2]int]float64{}
 	for i, k := range l.links {
-		if up(i) {
-			rates[k.ends] += float64(k.speed) * 95 / 100
-			rates[[2]int{k.ends[1], k.ends[0]}] += float64(k.speed) * 95 / 100
+		if k.kind != sycomLine && up(i) {
+			rates[k.ends] += k.rate()
+			rates[[2]int{k.ends[1], k.ends[0]}] += k.rate()
 		}
 	}
 	p := paths{matrix(), matrix(), matrix()}
@@ -108,7 +109,7 @@ func (l *layout) isBest(best paths, a, b, via int, route *api.Route) bool {
 		int(route.GetResistance()) == best.resistance[a][b] && taken == int64(best.resistance[a][b])
 }
 
-// hostsAreUp checks that every node operates, with every station attached and every host validated.
+// hostsAreUp checks that every node operates, with every station in service and every host validated.
 func (n *network) hostsAreUp() error {
 	for i := range n.nodes {
 		node := n.node(i)
@@ -116,7 +117,7 @@ func (n *network) hostsAreUp() error {
 			return fmt.Errorf("liveness: %s is in %v", hostName(i), node.Phase())
 		}
 		for _, s := range node.Stations() {
-			if s.GetState() != api.StationState_STATION_STATE_ATTACHED {
+			if s.GetName() != spareStation && s.GetState() != stateInService(s) {
 				return fmt.Errorf("liveness: at %s, %v", hostName(i), s)
 			}
 		}
@@ -126,6 +127,13 @@ func (n *network) hostsAreUp() error {
 		}
 	}
 	return nil
+}
+
+func stateInService(s *api.Station) api.StationState {
+	if kind := config.StationType(s.GetType()); kind.CarriesX25() || kind == config.Sycom {
+		return api.StationState_STATION_STATE_OPEN
+	}
+	return api.StationState_STATION_STATE_ATTACHED
 }
 
 // ping opens a new dialog, and has a message echoed.
@@ -145,7 +153,14 @@ type holdings struct {
 }
 
 func (n *network) holdings() holdings {
-	h := holdings{goroutines: bubbleGoroutines(), connections: n.lines.Open()}
+	h := n.resources()
+	h.goroutines = bubbleGoroutines()
+	return h
+}
+
+// resources is the holdings but for the goroutines, which are costly to count.
+func (n *network) resources() holdings {
+	h := holdings{connections: n.lines.Open()}
 	for i := range n.nodes {
 		ports := n.node(i).Ports().Statistics()
 		for _, count := range ports.Subports {
@@ -172,7 +187,10 @@ func bubbleGoroutines() int {
 // holdsNoMoreThan returns a check that nothing has leaked.
 func (n *network) holdsNoMoreThan(idle holdings) func() error {
 	return func() error {
-		now := n.holdings()
+		now := n.resources()
+		if now == (holdings{connections: idle.connections}) {
+			now.goroutines = bubbleGoroutines()
+		}
 		if now != (holdings{goroutines: min(now.goroutines, idle.goroutines), connections: idle.connections}) {
 			return fmt.Errorf("leak: the idle network holds %+v, and held %+v", now, idle)
 		}

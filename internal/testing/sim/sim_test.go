@@ -2,20 +2,13 @@ package sim
 
 import (
 	"context"
-	"flag"
 	"fmt"
-	"runtime/pprof"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/openbna/bna/api"
-)
-
-var (
-	seeds     = flag.Uint64("seeds", 50, "how many seeds to simulate")
-	firstSeed = flag.Uint64("seed", 1, "the first seed")
 )
 
 const (
@@ -31,27 +24,12 @@ const (
 // goroutines decides whether an old answer then arrives, so it is run many times.
 func TestANodeThatRestartsAtOnceIsNotItsOwnDuplicate(t *testing.T) {
 	for range 15 {
-		t.Run("", func(t *testing.T) { simulate(t, 246, new(tally)) })
+		t.Run("", func(t *testing.T) { simulate(t, 246, plainPlan(246), tally{}) })
 	}
 }
 
-func TestSimulation(t *testing.T) {
-	t.Setenv("GODEBUG", "tracebacklabels=1")
-	var sum tally
-	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
-		// The label names the seed in the traceback of a node that panics.
-		pprof.Do(t.Context(), pprof.Labels("seed", fmt.Sprint(seed)), func(context.Context) {
-			t.Run(fmt.Sprint(seed), func(t *testing.T) { simulate(t, seed, &sum) })
-		})
-	}
-	t.Log(sum)
-	if sum.seeds >= 50 && (sum.clean == 0 || sum.told == 0 || sum.portRetransmissions == 0 || sum.damagedFrames == 0) {
-		t.Error("the faults no longer reach the dialogs")
-	}
-}
-
-func simulate(t *testing.T, seed uint64, sum *tally) {
-	p := newPlan(seed)
+func simulate(t *testing.T, seed uint64, p *plan, sum tally) {
+	defer watch(seed, p)()
 	defer func() {
 		// A bubble panics if it ends with goroutines still waiting.
 		if problem := recover(); problem != nil {
@@ -64,20 +42,29 @@ func simulate(t *testing.T, seed uint64, sum *tally) {
 	synctest.Test(t, func(t *testing.T) { p.run(startNetwork(t, seed, p.layout), sum) })
 }
 
-func (p *plan) run(n *network, sum *tally) {
+func (p *plan) run(n *network, sum tally) {
 	n.settle()
 	idle := n.holdings()
 	n.began = time.Now()
 
-	weather, people := &storm{network: n}, &society{network: n, plan: p}
+	weather, people := newStorm(n), &society{network: n, plan: p}
 	ctx, cancel := context.WithTimeout(n.t.Context(), p.calm()+finishLimit)
 	defer cancel()
-	var conversations sync.WaitGroup
+	var users sync.WaitGroup
+	var deliveries []*delivery
+	for i, e := range p.errands {
+		d := weather.prepare(i, e)
+		deliveries = append(deliveries, d)
+		users.Go(func() { d.run(ctx) })
+	}
 	for i := range p.conversations {
-		conversations.Go(func() { people.converse(ctx, i) })
+		users.Go(func() { people.converse(ctx, i) })
+	}
+	for _, r := range p.reloads {
+		users.Go(func() { weather.reload(r) })
 	}
 	weather.blow(p.faults)
-	conversations.Wait()
+	users.Wait()
 	checkPromise(people, weather, sum)
 
 	n.settle()
@@ -86,7 +73,10 @@ func (p *plan) run(n *network, sum *tally) {
 	}
 	n.eventually(settleLimit, n.holdsNoMoreThan(idle))
 	n.checkQuiet()
-	sum.add(n, p)
+	for _, d := range deliveries {
+		d.check(sum)
+	}
+	sum.add(weather, p)
 
 	n.kill(p.casualty)
 	n.eventually(settleLimit, n.routesAreBest(n.linksWithout(p.casualty)))
@@ -116,13 +106,22 @@ func (n *network) checkQuiet() {
 	})
 }
 
-func (sum *tally) add(n *network, p *plan) {
-	sum.seeds++
-	sum.faults += len(p.faults)
-	sum.virtualTime += n.now()
-	sum.linkRetransmissions += n.stationTotal((*api.StationCounts).GetRetransmissions)
-	sum.damagedFrames += n.stationTotal((*api.StationCounts).GetFcsFailures)
-	for i := range n.nodes {
-		sum.portRetransmissions += n.node(i).Ports().Statistics().Retransmissions
+func (t tally) add(s *storm, p *plan) {
+	t[seedsRun]++
+	t[faultsStruck] += len(s.history)
+	t[reloadsEntered] += len(p.reloads)
+	t[virtualSeconds] += int(s.now().Round(time.Second).Seconds())
+	t[resentByLinks] += int(s.stationTotal((*api.StationCounts).GetRetransmissions))
+	t[damagedFrames] += int(s.stationTotal((*api.StationCounts).GetFcsFailures))
+	for i := range s.nodes {
+		t[resentBySubports] += int(s.node(i).Ports().Statistics().Retransmissions)
+	}
+	for _, k := range s.links {
+		switch k.kind {
+		case switched, fullDuplex:
+			t[switchedLinks]++
+		case permanentCircuit, virtualCall:
+			t[x25Links]++
+		}
 	}
 }

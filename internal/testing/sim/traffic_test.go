@@ -12,22 +12,21 @@ import (
 
 var frames = flag.Bool("frames", false, "print every report and link frame")
 
-// printTraffic prints a node's reports and frames until it closes.
-func (n *network) printTraffic(i int, node *nsm.Node) {
-	node.Tap().Set(func(frame tap.Frame) {
-		text := fmt.Sprintf("%x", frame.Information)
-		if routed := wire.RouterFrame(frame.Information); routed.Check() == nil {
-			if text = routed.String(); !routed.IsControl() {
-				text += " " + describePortFrame(routed.Body())
-			}
+func (n *network) printFrame(i int, frame tap.Frame) {
+	text := fmt.Sprintf("%x", frame.Information)
+	if routed := wire.RouterFrame(frame.Information); !frame.X25 && len(frame.Header) > 0 && routed.Check() == nil {
+		if text = routed.String(); !routed.IsControl() {
+			text += " " + describePortFrame(routed.Body())
 		}
-		direction := map[bool]string{true: "sends", false: "gets"}[frame.Sent]
-		fmt.Printf("%11.6f %s %s %s %x %s\n", n.now().Seconds(), hostName(i), frame.Station, direction, frame.Header, text)
-	})
-	subscription, err := node.Subscribe(caller.System(), false)
-	if err != nil {
-		panic(err)
 	}
+	direction := map[bool]string{true: "sends", false: "gets"}[frame.Sent]
+	fmt.Printf("%11.6f %s %s %s %x %s\n", n.now().Seconds(), hostName(i), frame.Station, direction, frame.Header, text)
+}
+
+// printReports prints a node's reports until it closes.
+func (n *network) printReports(i int, node *nsm.Node) {
+	subscription, err := node.Subscribe(caller.System(), false)
+	must(err)
 	go func() {
 		for report := range subscription.Reports() {
 			fmt.Printf("%11.6f %s reports %s\n", n.now().Seconds(), hostName(i), report.GetText())
