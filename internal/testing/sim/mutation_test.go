@@ -40,7 +40,7 @@ var mutations = []mutation{
 	{"a nonce is reused", "secrecy", "port/seal/cipher.go", []string{"ParseSealedHeader(frame).Counter)", "ParseSealedHeader(frame).Counter%4)"}},
 	{"a password is sent with the greeting", "secrecy", "port/greeting/greeting.go", []string{"default:\n\t\te.sendIdentification(self, \"\")", "default:\n\t\te.sendIdentification(self, self.Password.Send)"}},
 	{"the key check is skipped", "identity", "port/seal/handshake.go", []string{"r.key != pinned", "r.key != r.key"}},
-	{"a pinned host may drop back to protocol 1", "identity", "config/keys.go", []string{"case pinned ||", "case pinned && false ||"}},
+	{"a pinned host may drop back to protocol 1", "identity", "config/keys.go", []string{"Pinned() ||", "Pinned() && false ||"}},
 	{"a plain frame is believed", "(promise|liveness)", "port/selector.go", []string{"case h.sealed():", "case false:"}},
 	{"a greeting ends dialogs with a pinned host", "(promise|liveness|hang)", "port/greeting/greeting.go", []string{"restarted, renamed = false, renamed", "renamed = renamed"}},
 	{"an outage of 45 s ends dialogs", "liveness", "port/path.go", []string{"h.level.config.HostUnreachableTimeout", "45*time.Second"}},
