@@ -172,8 +172,28 @@ func TestLabCutsAndMendsAFoldersLink(t *testing.T) {
 	east.awaitHosts(0)
 	lab.enter("MEND WEST EAST")
 	east.awaitHosts(1)
+
+	// RELOAD takes the user's own file, and leaves the line where it was moved to.
+	succeed(t, os.WriteFile(filepath.Join(folder, "east.init"), []byte("HN = EAST; LOCALIDENTITY 1; LOAD line.part; ADD HOST WEST #2; ENDINIT;"), 0o600))
+	if output := lab.enter("ON east RELOAD"); !strings.Contains(output, "to add HOST WEST") || strings.Contains(output, "STATION") {
+		t.Errorf("RELOAD: %s", output)
+	}
+	lab.enter("STOP east")
+	succeed(t, os.WriteFile(filepath.Join(folder, "east.init"), []byte("NONSENSE;"), 0o600))
+	if output := lab.enter("START east"); !strings.Contains(output, "east.init:1:1") || strings.Contains(output, "stopping") {
+		t.Errorf("START with a faulty file: %s", output)
+	}
+
+	// A script in the background ends with the lab, children and all.
+	fmt.Fprintln(lab.input, "ON west !sh -c 'echo child $$; exec sleep 600'; true &")
+	child, err := strconv.Atoi(regexp.MustCompile(`child (\d+)`).FindStringSubmatch(lab.readThrough("child "))[1])
+	succeed(t, err)
 	fmt.Fprintln(lab.input, "QUIT")
 	if err := lab.process.Wait(); err != nil {
 		t.Error(err)
 	}
+	testnet.Await(t, "the script's child to end", func() bool {
+		program, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", child))
+		return len(program) == 0
+	})
 }

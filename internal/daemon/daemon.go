@@ -27,6 +27,8 @@ type Options struct {
 	GRPC     string      // empty: off
 	TLS      certs.Files // for GRPC
 	Logger   *zap.Logger
+
+	EditInitFile func([]byte) []byte // as in nsm.Options
 }
 
 // Daemon is a running node with its interfaces.
@@ -73,6 +75,8 @@ func (d *Daemon) start(ctx context.Context) error {
 		Version:  version.String(),
 		Logger:   d.log,
 		TLS:      d.options.TLS,
+
+		EditInitFile: d.options.EditInitFile,
 	})
 	if err != nil {
 		return err

@@ -31,7 +31,7 @@ func (n *Node) InitText(ctx context.Context, name, text string) error {
 // initialize leaves RELOAD the file at the path again, or none if that is empty.
 func (n *Node) initialize(ctx context.Context, path string, read func(string) ([]byte, error), again string) error {
 	first := &reading{}
-	pl := first.plan(n.commands, path, read)
+	pl := first.plan(n, path, read)
 	if _, err := n.reconfigure(ctx, pl); err != nil {
 		return err
 	}

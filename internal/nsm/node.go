@@ -55,6 +55,9 @@ type Options struct {
 	Logger *zap.Logger
 	// TLS is the files of the gRPC server, whose expiry the node warns of.
 	TLS certs.Files
+	// EditInitFile, if set, changes the content of the init file, and of each file that it
+	// loads, whenever they are read. The lab moves its lines to free ports with it.
+	EditInitFile func([]byte) []byte
 	// Seed makes every random choice repeatable; 0 picks one.
 	Seed uint64
 	// Network carries the lines; nil is the machine's own.

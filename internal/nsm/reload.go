@@ -47,11 +47,14 @@ type reading struct {
 }
 
 // plan reads the files, and notes what they hold.
-func (r *reading) plan(t *table, path string, read func(string) ([]byte, error)) *plan {
+func (r *reading) plan(n *Node, path string, read func(string) ([]byte, error)) *plan {
 	r.path, r.digests = path, map[string][sha256.Size]byte{}
-	pl := t.initPlan(path, func(name string) ([]byte, error) {
+	pl := n.commands.initPlan(path, func(name string) ([]byte, error) {
 		data, err := read(name)
 		r.digests[name] = digestOf(data, err)
+		if edit := n.options.EditInitFile; edit != nil && err == nil {
+			data = edit(data)
+		}
 		return data, err
 	})
 	pl.noteFile = func(name string) { r.digests[name] = digestOf(readAgain(name)) }
@@ -104,7 +107,7 @@ func (f *initFile) begin(path string, first *reading, started *state) {
 // readInitFile returns the draft that a start with the file would make. initFile.mu is held.
 func (n *Node) readInitFile(ctx context.Context) (*command.Draft, error) {
 	r, hostName := &reading{}, strings.ToUpper(n.options.HostName)
-	pl := r.plan(n.commands, n.initFile.latest.path, readAgain)
+	pl := r.plan(n, n.initFile.latest.path, readAgain)
 	pl.replaces = n.Config()
 	d, err := pl.try(ctx, &state{config: config.New(hostName), phase: api.Phase_PHASE_ISOLATED}, hostName)
 	if err == nil {

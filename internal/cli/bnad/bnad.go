@@ -77,6 +77,7 @@ SIGTERM or SIGINT leaves the network in good order; a second signal leaves at on
 			if f.check {
 				return check(cmd.ErrOrStderr(), f.InitFile)
 			}
+			f.EditInitFile = lab.LineMover()
 			return f.serve(cmd.Context())
 		},
 	}

@@ -44,10 +44,13 @@ func (s *shell) commandFor(word, operands string) (command, bool) {
 
 func printLabHelp() {
 	fmt.Println("In the lab:")
-	for _, c := range labCommands() {
+	for _, c := range append(labCommands(),
+		command{name: "command &", help: "Leave a command running, and show its output."},
+		command{name: "!command", help: "Run a shell command, in which bnactl reaches this host."},
+		command{name: "QUIT", help: "End the lab."},
+	) {
 		fmt.Printf("  %-28s %s\n", c.name+" "+c.operands, c.help)
 	}
-	fmt.Printf("  %-28s %s\n  %-28s %s\n", "command &", "Leave a command running, and show its output.", "QUIT", "End the lab.")
 }
 
 // takeHost finds the node that the first operand names.

@@ -35,13 +35,14 @@ func (l *lab) readFolder(folder string) error {
 	var texts []string
 	for _, file := range files {
 		n := &node{file: file, program: l.program, base: filepath.Join(l.dir, strings.TrimSuffix(filepath.Base(file), filepath.Ext(file)))}
-		if n.entry, err = oim.NewRequest(oim.Join([]string{"NET+", file})); err != nil {
+		entry, err := oim.NewRequest(oim.Join([]string{"NET+", file})) // for the files that it loads
+		if err != nil {
 			return err
 		}
 		if n.web, err = l.ports.reserve(); err != nil {
 			return err
 		}
-		for _, part := range n.entry.GetFiles() {
+		for _, part := range entry.GetFiles() {
 			text, err := textfile.Decode(part.GetContent())
 			if err != nil {
 				return err
@@ -50,15 +51,11 @@ func (l *lab) readFolder(folder string) error {
 		}
 		l.nodes = append(l.nodes, n)
 	}
-	if texts, err = l.ports.move(texts); err != nil {
-		return err
-	}
+	moves, err := l.ports.move(texts)
 	for _, n := range l.nodes {
-		for _, part := range n.entry.GetFiles() {
-			part.Content, texts = []byte(texts[0]), texts[1:]
-		}
+		n.moves = moves
 	}
-	return nil
+	return err
 }
 
 func initFiles(folder string) ([]string, error) {

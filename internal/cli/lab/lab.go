@@ -160,6 +160,7 @@ func (l *lab) describe() {
 	}
 	_ = table.Flush()
 	fmt.Printf("\nStatus page: %s\n", l.page)
+	fmt.Printf("Init files: %s\n", filepath.Dir(l.nodes[0].file))
 	fmt.Printf("From another terminal: %s --socket %s ROUTINGS\n", filepath.Join(l.dir, ctl.Name), l.nodes[0].socket())
 }
 

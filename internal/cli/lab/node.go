@@ -2,14 +2,11 @@ package lab
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"net"
+	"io"
 	"os"
 	"os/exec"
 	"time"
-
-	"google.golang.org/grpc/status"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
@@ -25,9 +22,9 @@ const (
 type node struct {
 	file    string
 	program string
-	base    string              // the socket, log and state are this with a suffix
-	web     string              // the address of --http
-	entry   *api.ExecuteRequest // NET+ with the init file, its ports moved
+	base    string // the socket, log and state are this with a suffix
+	web     string // the address of --http
+	moves   string // the environment variable that moves its lines
 
 	// Learned at the first start.
 	host    string
@@ -48,36 +45,20 @@ func (n *node) running() bool {
 	}
 }
 
-// start runs the process and brings it into the network.
+// start runs the process, and waits until it has taken its init file.
 func (n *node) start(ctx context.Context) error {
-	if err := n.launch(ctx); err != nil {
-		return err
-	}
-	c, err := client.Connect(n.socket())
-	if err != nil {
-		return err
-	}
-	defer c.Close()
-	if _, err := api.NewOperationsClient(c.Conn()).Execute(ctx, n.entry); err != nil {
-		return errors.New(status.Convert(err).Message())
-	}
-	if n.host != "" {
-		return nil
-	}
-	response, err := c.Execute(ctx, "NET")
-	n.host, n.address = response.GetNet().GetHost(), response.GetNet().GetNode()
-	return err
-}
-
-func (n *node) launch(ctx context.Context) error {
 	log, err := os.OpenFile(n.base+".log", os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
 		return err
 	}
 	defer log.Close()
-	daemon := exec.Command(n.program, "--socket", n.socket(), "--state-dir", n.base+".state",
+	logged, err := log.Seek(0, io.SeekEnd) // by earlier runs
+	if err != nil {
+		return err
+	}
+	daemon := exec.Command(n.program, "--init", n.file, "--socket", n.socket(), "--state-dir", n.base+".state",
 		"--http", n.web, "--shutdown-timeout", "1s")
-	daemon.Stderr, daemon.SysProcAttr = log, childAttributes()
+	daemon.Env, daemon.Stderr, daemon.SysProcAttr = append(os.Environ(), n.moves), log, childAttributes()
 	if err := daemon.Start(); err != nil {
 		return err
 	}
@@ -88,13 +69,16 @@ func (n *node) launch(ctx context.Context) error {
 	}()
 	n.process, n.exited = daemon.Process, exited
 	for {
-		if conn, err := net.Dial("unix", n.socket()); err == nil {
-			return conn.Close()
+		if response, err := n.execute(ctx, "NET"); err == nil {
+			if n.host == "" {
+				n.host, n.address = response.GetNet().GetHost(), response.GetNet().GetNode()
+			}
+			return nil
 		}
 		select {
 		case <-exited:
 			text, _ := os.ReadFile(log.Name())
-			return fmt.Errorf("the node of %s did not start:\n%s", n.file, text)
+			return fmt.Errorf("the node of %s did not start:\n%s", n.file, text[min(int(logged), len(text)):])
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-time.After(pollInterval):

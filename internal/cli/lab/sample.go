@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/openbna/bna/internal/auth/caller"
@@ -18,6 +19,10 @@ var (
 		{1, 2, 9600}, {2, 3, 9600}, {1, 4, 19200}, {2, 5, 4800}, {3, 5, 9600}, {4, 5, 9600},
 	}
 )
+
+// sampleSealers seal what passes between them. The other hosts keep to port protocol 1,
+// so that captures show the manual's frames.
+var sampleSealers = []string{"C", "D"}
 
 func sampleHost(address int) string { return string(rune('A' + address - 1)) }
 
@@ -61,7 +66,9 @@ func sampleInit(address int, password, account string) string {
 	add("HOSTNAME = %s", host)
 	add("LOCALIDENTITY = #%d", address)
 	add("NETWORKMAXSEGMENTSIZE = 256")
-	add("PORTPROTOCOL = 1") // so that captures show the manual's frames
+	if !slices.Contains(sampleSealers, host) {
+		add("PORTPROTOCOL = 1")
+	}
 	add("NODERESISTANCEFACTOR = %d", sampleResistances[address-1])
 	for other := 1; other <= len(sampleResistances); other++ {
 		if other != address {

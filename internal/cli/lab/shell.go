@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"strings"
 	"sync"
+	"syscall"
 
 	"github.com/openbna/bna/internal/cli/console"
 	"github.com/openbna/bna/internal/cli/ctl"
@@ -79,7 +81,7 @@ func (s *shell) executeAt(ctx context.Context, n *node, line string) error {
 	if s.terminal.Interactive() {
 		stdin = os.Stdin
 	}
-	err := runAt(ctx, n, line, stdin, os.Stdout, os.Stderr)
+	err := s.runAt(ctx, n, line, stdin, os.Stdout, os.Stderr)
 	if strings.EqualFold(word, "HELP") && rest == "" {
 		fmt.Println()
 		printLabHelp()
@@ -87,7 +89,10 @@ func (s *shell) executeAt(ctx context.Context, n *node, line string) error {
 	return err
 }
 
-func runAt(ctx context.Context, n *node, line string, stdin io.Reader, stdout, stderr io.Writer) error {
+func (s *shell) runAt(ctx context.Context, n *node, line string, stdin io.Reader, stdout, stderr io.Writer) error {
+	if script, ok := strings.CutPrefix(line, "!"); ok {
+		return s.runScript(ctx, n, script, stdin, stdout, stderr)
+	}
 	session, err := ctl.NewSession(n.socket(), stdin, stdout, stderr)
 	if err != nil {
 		return err
@@ -96,12 +101,30 @@ func runAt(ctx context.Context, n *node, line string, stdin io.Reader, stdout, s
 	return session.Execute(ctx, line)
 }
 
+// runScript gives a line to the system's shell, where bnactl and any other client
+// reach the node.
+func (s *shell) runScript(ctx context.Context, n *node, script string, stdin io.Reader, stdout, stderr io.Writer) error {
+	sh := exec.CommandContext(ctx, "/bin/sh", "-c", script)
+	sh.Env = append(os.Environ(), "BNA_SOCKET="+n.socket(), "PATH="+s.lab.dir+string(os.PathListSeparator)+os.Getenv("PATH"))
+	sh.Stdin, sh.Stdout, sh.Stderr, sh.WaitDelay = stdin, stdout, stderr, stopTimeout
+	// A script that has the terminal gets Ctrl-C from there. Any other has a process
+	// group of its own, so that all of it ends with the lab.
+	if stdin == nil {
+		sh.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+		sh.Cancel = func() error { return syscall.Kill(-sh.Process.Pid, syscall.SIGTERM) }
+	}
+	if err := sh.Run(); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
 // runInBackground shows a command's output line by line, after its host's name.
 func (s *shell) runInBackground(n *node, line string) {
 	output, writer := io.Pipe()
 	go func() {
 		defer writer.Close()
-		if err := runAt(s.ctx, n, line, nil, writer, writer); err != nil && s.ctx.Err() == nil {
+		if err := s.runAt(s.ctx, n, line, nil, writer, writer); err != nil && s.ctx.Err() == nil {
 			ctl.ShowError(writer, err)
 		}
 	}()
