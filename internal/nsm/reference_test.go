@@ -3,6 +3,7 @@ package nsm
 import (
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -41,7 +42,7 @@ func reference(t *testing.T) string {
 	var out, attributes strings.Builder
 	out.WriteString(referenceHead)
 	all, _ := commandTable().help("")
-	class, described := "", map[string]bool{}
+	class, described, firstUnder := "", map[string]bool{}, map[string]string{}
 	for _, summary := range all.Commands {
 		one, err := commandTable().help(summary.Name)
 		if err != nil || len(one.Commands) != 1 || one.Commands[0].Name != summary.Name {
@@ -61,10 +62,10 @@ func reference(t *testing.T) string {
 		}
 		if len(c.Attributes) > 0 {
 			owner := strings.TrimPrefix(strings.TrimPrefix(strings.Replace(c.Name, "PROFILE", "STATION", 1), "ADD "), "MODIFY ")
-			help += fmt.Sprintf(" [Attributes](#%s).", strings.ToLower(strings.ReplaceAll(owner, " ", "-")))
+			help += " " + link("Attributes", owner) + "."
 			if !described[owner] && !strings.HasSuffix(c.Name, "PROFILE") {
 				described[owner] = true
-				fmt.Fprintf(&attributes, "\n### %s\n\n%s", owner, attributeTable(t, c))
+				fmt.Fprintf(&attributes, "\n### %s\n\n%s", owner, attributeTable(t, c, owner, firstUnder))
 			}
 		}
 		out.WriteString(markdownRow("`"+c.Usage+"`", phasesInWords(c.Phases), help))
@@ -82,8 +83,14 @@ func reference(t *testing.T) string {
 	return out.String()
 }
 
-func attributeTable(t *testing.T, c *api.CommandHelp) string {
-	text := "| Attribute | Value | Meaning |\n| --- | --- | --- |\n"
+func link(text, heading string) string {
+	return fmt.Sprintf("[%s](#%s)", text, strings.ToLower(strings.ReplaceAll(heading, " ", "-")))
+}
+
+// attributeTable only names an attribute whose row stands under an earlier heading.
+func attributeTable(t *testing.T, c *api.CommandHelp, owner string, firstUnder map[string]string) string {
+	var text string
+	repeated := map[string][]string{}
 	for _, a := range c.Attributes {
 		if a.Help == "" {
 			t.Errorf("%s of %s lacks help", a.Name, c.Name)
@@ -92,9 +99,21 @@ func attributeTable(t *testing.T, c *api.CommandHelp) string {
 		if a.Default != "" {
 			values += "; by default " + a.Default
 		}
-		text += markdownRow(strings.Join(append([]string{a.Name}, a.Aliases...), ", "), values, a.Help)
+		row := markdownRow(strings.Join(append([]string{a.Name}, a.Aliases...), ", "), values, a.Help)
+		if earlier, ok := firstUnder[row]; ok {
+			repeated[earlier] = append(repeated[earlier], a.Name)
+		} else {
+			firstUnder[row], text = owner, text+row
+		}
 	}
-	return text
+	var parts []string
+	if text != "" {
+		parts = append(parts, "| Attribute | Value | Meaning |\n| --- | --- | --- |\n"+text)
+	}
+	for _, earlier := range slices.Sorted(maps.Keys(repeated)) {
+		parts = append(parts, fmt.Sprintf("As for %s: %s.\n", link(earlier, earlier), strings.Join(repeated[earlier], ", ")))
+	}
+	return strings.Join(parts, "\n")
 }
 
 func phasesInWords(list []api.Phase) string {

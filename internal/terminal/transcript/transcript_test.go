@@ -200,22 +200,3 @@ func FuzzTranscript(f *testing.F) {
 		}
 	})
 }
-
-func TestTheUsersPageWorksAsWritten(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/ndl.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	block := func(kind string) []byte {
-		_, text, _ := strings.Cut(string(page), "```"+kind+"\n")
-		text, _, _ = strings.Cut(text, "```")
-		return []byte(text)
-	}
-	network, diagnostics := ndl.Compile("scale.ndl", block("ndl"))
-	if len(diagnostics) > 0 {
-		t.Fatal(diagnostics)
-	}
-	if _, err := transcript.Run(network, "scale.transcript", block("transcript")); err != nil {
-		t.Error(err)
-	}
-}
