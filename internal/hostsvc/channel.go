@@ -9,6 +9,7 @@ import (
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/files/fault"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 const (
@@ -55,7 +56,7 @@ func (ch *channel) arrive(message []byte) error {
 	}
 	if ch.err == nil {
 		ch.input = append(ch.input, message)
-		signal(ch.readable)
+		wakeup.Send(ch.readable)
 	}
 	return nil
 }
@@ -109,7 +110,7 @@ func (ch *channel) charge(ctx context.Context, message []byte) (posted bool, err
 		return false, ch.err
 	}
 	ch.credit -= cost
-	signal(ch.writable) // another sender may be waiting
+	wakeup.Send(ch.writable) // another sender may be waiting
 	first := !ch.spoken
 	ch.spoken = true
 	if first && ch.number < 0 {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/files/fault"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 const (
@@ -68,13 +69,6 @@ func (d *sharedDialog) violation(what string) error {
 
 func leave(number int64, cause error) *hostpb.Shared {
 	return &hostpb.Shared{Conversation: number, Kind: &hostpb.Shared_Leave{Leave: cmp.Or(fault.Encode(cause), &hostpb.Error{})}}
-}
-
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
 }
 
 func (d *sharedDialog) write(ctx context.Context, message *hostpb.Shared) error {
@@ -136,7 +130,7 @@ func (d *sharedDialog) post(message *hostpb.Shared) {
 		return
 	}
 	d.controls = append(d.controls, message)
-	signal(d.wake)
+	wakeup.Send(d.wake)
 }
 
 func (d *sharedDialog) writeControls() error {
@@ -224,7 +218,7 @@ func (d *sharedDialog) handle(message *hostpb.Shared) error {
 	switch kind := message.GetKind().(type) {
 	case *hostpb.Shared_Idle:
 		if d.closing = len(d.channels) == 0; d.closing {
-			signal(d.wake)
+			wakeup.Send(d.wake)
 		} else {
 			d.post(&hostpb.Shared{Kind: &hostpb.Shared_Stay{Stay: true}})
 		}
@@ -246,7 +240,7 @@ func (d *sharedDialog) handle(message *hostpb.Shared) error {
 	case *hostpb.Shared_Credit:
 		if ch != nil {
 			ch.credit = min(ch.credit+int(min(kind.Credit, window)), window)
-			signal(ch.writable)
+			wakeup.Send(ch.writable)
 		}
 	case *hostpb.Shared_Leave:
 		if ch != nil {

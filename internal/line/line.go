@@ -240,14 +240,6 @@ func isClosed(c <-chan struct{}) bool {
 	}
 }
 
-// nudge wakes whoever waits, or next waits, on a channel of capacity one.
-func nudge(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
 // pause waits for d, and reports false if stop was closed first.
 func pause(stop <-chan struct{}, d time.Duration) bool {
 	timer := time.NewTimer(d)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/buffer"
 )
 
@@ -71,8 +72,8 @@ func (s *shaper) adjust(c config.Line) {
 		}
 	}
 	s.updateEngaged()
-	nudge(s.wakeWriter)
-	nudge(s.wakeCourier)
+	wakeup.Send(s.wakeWriter)
+	wakeup.Send(s.wakeCourier)
 }
 
 func (s *shaper) updateEngaged() {
@@ -180,7 +181,7 @@ func (s *shaper) deliver() {
 		}
 		chunks.Put(scratch)
 		if len(due) > 0 || !more {
-			nudge(s.wakeWriter)
+			wakeup.Send(s.wakeWriter)
 		}
 		if !more {
 			return

@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire"
 	"github.com/openbna/bna/internal/wire/buffer"
 )
@@ -58,7 +59,7 @@ func (in *inbox) put(datagram []byte) {
 	}
 	frame := buffer.From(datagram[:len(datagram)-wire.FCSSize])
 	in.frames, in.bytes = append(in.frames, frame), in.bytes+frame.Footprint()
-	nudge(in.arrived)
+	wakeup.Send(in.arrived)
 }
 
 // fail ends the line once its frames have been read.
@@ -66,7 +67,7 @@ func (in *inbox) fail(err error) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.err = err
-	nudge(in.arrived)
+	wakeup.Send(in.arrived)
 }
 
 func (in *inbox) receive(batch []*buffer.Buffer) (int, error) {

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 // maxDatagramLines bounds the lines of one listener, accepted or not.
@@ -85,7 +86,7 @@ func (l *datagramListener) inboxFor(from netip.AddrPort, datagram []byte) *inbox
 	remote := "udp://" + netip.AddrPortFrom(from.Addr().Unmap(), from.Port()).String()
 	in := newDatagramLine(datagramPeer{l, from}, remote, l.nextOptions())
 	l.peers[from], l.waiting = in, append(l.waiting, from)
-	nudge(l.called)
+	wakeup.Send(l.called)
 	return in
 }
 
@@ -112,7 +113,7 @@ func (l *datagramListener) nextCall() *Line {
 	}
 	line := l.peers[l.waiting[0]].line
 	if l.waiting = slices.Delete(l.waiting, 0, 1); len(l.waiting) > 0 {
-		nudge(l.called) // for another goroutine in accept
+		wakeup.Send(l.called) // for another goroutine in accept
 	}
 	return line
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/openbna/bna/internal/feature"
 	"github.com/openbna/bna/internal/feature/meter"
 	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 // Certificates are renewed on disk without a command, so their files are looked at again
@@ -80,10 +81,7 @@ func watchCertificates(n certificateNeeds) (feature.Running, error) {
 }
 
 func (w *certificateWatch) configure(*config.Node) {
-	select {
-	case w.changed <- struct{}{}:
-	default:
-	}
+	wakeup.Send(w.changed)
 }
 
 func (w *certificateWatch) run(ctx context.Context) {

@@ -14,6 +14,7 @@ import (
 	"github.com/openbna/bna/internal/hostsvc/sycom"
 	"github.com/openbna/bna/internal/router"
 	"github.com/openbna/bna/internal/station"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 const (
@@ -176,10 +177,7 @@ func (n *Node) setDraining(net *network, draining bool) {
 
 func (net *network) awaitDrained(drained <-chan struct{}) {
 	net.drained = drained
-	select {
-	case net.wake <- struct{}{}:
-	default:
-	}
+	wakeup.Send(net.wake)
 }
 
 // shutDown answers NET- and NET- NOW. Unless dialogs hold the shutdown up it

@@ -9,6 +9,7 @@ import (
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/station/dialog"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 // The pauses between attempts double from the least to the most.
@@ -87,8 +88,8 @@ func (st *station) startAttempt() {
 	m.running.Go(func() {
 		defer cancel()
 		var made connection
-		err := sleep(ctx, pause)
-		if err == nil {
+		err := context.Canceled
+		if wakeup.Sleep(ctx, pause) {
 			made, err = connect(ctx)
 		}
 
@@ -130,14 +131,6 @@ func (st *station) backOff() {
 	} else {
 		st.pause = min(max(2*st.pause, minPause), maxPause)
 	}
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err()
 }
 
 // dialInTurns starts another dial each second while earlier ones hang. TCP's

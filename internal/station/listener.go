@@ -10,6 +10,7 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/line"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire"
 )
 
@@ -98,7 +99,7 @@ func (l *listener) run(ctx context.Context, options line.Options, bound *line.Li
 	for pause := minPause; ; pause = min(2*pause, maxPause) {
 		var err error
 		if bound == nil {
-			if sleep(ctx, pause) != nil {
+			if !wakeup.Sleep(ctx, pause) {
 				return
 			}
 			bound, err = line.Listen(options)

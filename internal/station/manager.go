@@ -27,6 +27,7 @@ import (
 	"github.com/openbna/bna/internal/report"
 	"github.com/openbna/bna/internal/report/tap"
 	"github.com/openbna/bna/internal/station/dialog"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire"
 	"github.com/openbna/bna/internal/wire/buffer"
 )
@@ -201,7 +202,7 @@ func (m *Manager) Close(ctx context.Context) {
 		<-s.ctx.Done()
 	}
 	if len(circuits) > 0 {
-		_ = sleep(ctx, clearingTime) // the links close next either way
+		wakeup.Sleep(ctx, clearingTime)
 	}
 	m.closeStations(true)
 	m.running.Wait()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/openbna/bna/client"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 // reconnectPause is the wait between tries to reach a daemon that went away.
@@ -33,9 +34,6 @@ func (a *app) acrossRestarts(ctx context.Context, work func(reached func()) erro
 			waiting = true
 			PrintError(a.stderr, Name+": ", fmt.Errorf("%w; waiting for it", err))
 		}
-		select {
-		case <-time.After(reconnectPause):
-		case <-ctx.Done():
-		}
+		wakeup.Sleep(ctx, reconnectPause)
 	}
 }

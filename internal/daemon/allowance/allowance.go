@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/tap"
 
 	"github.com/openbna/bna/internal/auth/caller"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 // The limits on all the connections of one user together.
@@ -121,10 +122,7 @@ func (c *connection) add(bytes int) {
 	}
 	c.owed += bytes
 	if c.unread += bytes; bytes < 0 {
-		select {
-		case c.freed <- struct{}{}:
-		default:
-		}
+		wakeup.Send(c.freed)
 	}
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/openbna/bna/internal/line/socket"
 	"github.com/openbna/bna/internal/port"
 	"github.com/openbna/bna/internal/portstream"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/buffer"
 )
 
@@ -300,10 +301,7 @@ func (t *stream) sendNow() {
 }
 
 func (t *stream) wakeSender() {
-	select {
-	case t.wake <- struct{}{}:
-	default:
-	}
+	wakeup.Send(t.wake)
 }
 
 // send attends to the lanes that are due before it sends the replies that were

@@ -22,6 +22,7 @@ import (
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/hostsvc"
 	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire"
 )
 
@@ -189,10 +190,7 @@ func (r *Reporter) deliver(host string, box *outbox) {
 			return
 		}
 		if r.send(host, batch) != nil {
-			select {
-			case <-time.After(pause):
-			case <-r.life.Done():
-			}
+			wakeup.Sleep(r.life, pause)
 			pause = min(2*pause, maxPause)
 			continue
 		}

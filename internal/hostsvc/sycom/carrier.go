@@ -11,6 +11,7 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/auth/caller"
 	"github.com/openbna/bna/internal/hostsvc/transferqueue"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/sycom"
 )
 
@@ -29,7 +30,7 @@ func (st *station) Connect(ctx context.Context, _ transferqueue.Route, waiting f
 }
 
 // resume has the requests that a device turned away tried again now. It does not wait.
-func (st *station) resume() { nudge(st.resumed) }
+func (st *station) resume() { wakeup.Send(st.resumed) }
 
 func (st *station) retryPaused() {
 	for q := st.server.Queue; ; {

@@ -19,6 +19,7 @@ import (
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/hostsvc"
 	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 const (
@@ -269,7 +270,7 @@ func (c *console) notice(text string) {
 	default:
 		c.dropped.Add(1)
 	}
-	nudge(c.noticed)
+	wakeup.Send(c.noticed)
 }
 
 func (c *console) showNotices() {

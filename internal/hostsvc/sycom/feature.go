@@ -193,11 +193,3 @@ func within(ctx, other context.Context) (context.Context, context.CancelFunc) {
 		cancel(nil)
 	}
 }
-
-// nudge wakes whoever waits, or next waits, on a channel of capacity one.
-func nudge(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}

@@ -11,6 +11,7 @@ import (
 	"github.com/openbna/bna/internal/hostsvc/transferqueue/network"
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/line/serial"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 const (
@@ -147,10 +148,7 @@ func (st *station) runLine(ctx context.Context, settings lineSettings) error {
 			st.report(api.ReportKind_REPORT_KIND_STATION_FAILURE, "%v", err)
 		}
 		if settings.Listen == "" {
-			select {
-			case <-time.After(reopenPause):
-			case <-ctx.Done():
-			}
+			wakeup.Sleep(ctx, reopenPause)
 		}
 	}
 	return nil

@@ -8,6 +8,7 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/sycom"
 )
 
@@ -72,7 +73,7 @@ func (s *session) introduceLocked() {
 
 func (s *session) queueLocked(device sycom.Device, text []byte) {
 	s.urgent = append(s.urgent, block{device, text})
-	nudge(s.st.wake)
+	wakeup.Send(s.st.wake)
 }
 
 // maxControlText is the most bytes of a reason or a job's message. They fit a block in any form.

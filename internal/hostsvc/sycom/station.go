@@ -11,6 +11,7 @@ import (
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/report"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/sycom"
 )
 
@@ -120,7 +121,7 @@ func (st *station) setParametersLocked(p config.SycomStation) {
 func (st *station) changeLocked() {
 	close(st.changed)
 	st.changed = make(chan struct{})
-	nudge(st.wake)
+	wakeup.Send(st.wake)
 }
 
 func (st *station) locked(do func()) {

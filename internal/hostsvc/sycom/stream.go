@@ -9,6 +9,7 @@ import (
 	"path"
 
 	"github.com/openbna/bna/internal/files/fault"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/sycom"
 )
 
@@ -148,7 +149,7 @@ func (s *session) pack(ctx context.Context, put sycom.Control, file content, off
 	queue := func(text []byte) error {
 		select {
 		case blocks <- text:
-			nudge(s.st.wake)
+			wakeup.Send(s.st.wake)
 			return nil
 		case <-ctx.Done():
 			return context.Cause(ctx)

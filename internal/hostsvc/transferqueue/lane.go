@@ -11,6 +11,7 @@ import (
 
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/files/fault"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 const (
@@ -139,10 +140,7 @@ func (q *Queue) drive(l *lane) {
 		q.mu.Unlock()
 
 		if err := q.connect(ctx, l, carrier); err != nil && ctx.Err() == nil {
-			select {
-			case <-time.After(q.beginPause(l, err)):
-			case <-ctx.Done():
-			}
+			wakeup.Sleep(ctx, q.beginPause(l, err))
 		}
 		cancel()
 	}

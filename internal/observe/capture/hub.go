@@ -21,6 +21,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/report/tap"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 const (
@@ -115,14 +116,7 @@ func (r *reader) push(frame *api.CapturedFrame, cost int) {
 		frame.Dropped, r.gap = r.gap, 0
 	}
 	r.frames, r.size = append(r.frames, frame), r.size+cost
-	r.signal()
-}
-
-func (r *reader) signal() {
-	select {
-	case r.ready <- struct{}{}:
-	default:
-	}
+	wakeup.Send(r.ready)
 }
 
 // take removes the oldest frames from a reader's queue.
@@ -136,7 +130,7 @@ func (h *hub) take(r *reader) *api.CaptureResponse {
 	response := &api.CaptureResponse{Frames: slices.Clone(r.frames[:count]), Dropped: r.dropped}
 	clear(r.frames[:count])
 	if r.frames, r.size = r.frames[count:], r.size-size; len(r.frames) > 0 {
-		r.signal()
+		wakeup.Send(r.ready)
 	}
 	return response
 }

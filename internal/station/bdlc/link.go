@@ -8,6 +8,7 @@ import (
 
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/station/dialog"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire"
 	"github.com/openbna/bna/internal/wire/buffer"
 )
@@ -181,10 +182,7 @@ func (l *Link) Status() Status {
 func (l *Link) now() time.Duration { return time.Since(l.epoch) }
 
 func (l *Link) signal() {
-	select {
-	case l.wake <- struct{}{}:
-	default:
-	}
+	wakeup.Send(l.wake)
 }
 
 // command changes the machine. The timer's goroutine tells the user of any

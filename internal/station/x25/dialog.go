@@ -10,6 +10,7 @@ import (
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/station/dialog"
 	"github.com/openbna/bna/internal/station/x25/circuit"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/buffer"
 	"github.com/openbna/bna/internal/wire/packet"
 )
@@ -56,10 +57,7 @@ func newStationDialog(c *Call, station *config.Station) *stationDialog {
 }
 
 func (d *stationDialog) Wake() {
-	select {
-	case d.wake <- struct{}{}:
-	default:
-	}
+	wakeup.Send(d.wake)
 }
 
 // Open resets the circuit, so that both ends start afresh. A new call needs none.

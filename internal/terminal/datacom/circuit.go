@@ -13,6 +13,7 @@ import (
 	"github.com/openbna/bna/internal/report/tap"
 	"github.com/openbna/bna/internal/terminal/dcp"
 	"github.com/openbna/bna/internal/terminal/ndl"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 // circuit is a running line. Its DCP is run by whichever goroutine has news for it: the
@@ -132,8 +133,8 @@ func (c *circuit) pumpLocked() {
 		} else {
 			c.timer.Reset(output.Wake.Sub(now))
 		}
-		if signal(c.room); output.Call {
-			signal(c.wanted)
+		if wakeup.Send(c.room); output.Call {
+			wakeup.Send(c.wanted)
 		}
 		if port == nil || len(output.Data) == 0 && !output.Break && !output.HangUp {
 			continue

@@ -14,18 +14,12 @@ import (
 	"github.com/openbna/bna/internal/line/serial"
 	"github.com/openbna/bna/internal/terminal/dcp"
 	"github.com/openbna/bna/internal/terminal/ndl"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 // handOver is how long a new caller waits for the last to be found gone, and a line that
 // also answers to be given up for a call.
 const handOver = time.Second
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-}
 
 // backOff returns the pause that follows another, after something that lasted so long.
 func backOff(pause, lasted time.Duration) time.Duration {
@@ -82,7 +76,7 @@ func (c *circuit) connect() {
 		}
 		return
 	}
-	for pause := time.Duration(0); c.life.Err() == nil; sleep(c.life, pause) {
+	for pause := time.Duration(0); c.life.Err() == nil; wakeup.Sleep(c.life, pause) {
 		began := time.Now()
 		endpoint, err := c.openEndpoint()
 		switch {
@@ -250,7 +244,7 @@ func (c *circuit) dial() {
 		c.do(func() { c.line.CallFailed(time.Now(), "the call failed: "+err.Error()) })
 	}
 	// The DCP asked many times over while the call was being made. It will ask again if it must.
-	sleep(c.life, handOver)
+	wakeup.Sleep(c.life, handOver)
 	select {
 	case <-c.wanted:
 	default:
@@ -290,6 +284,6 @@ func (c *circuit) call() error {
 func (c *circuit) answerLocked() {
 	if !c.answers {
 		c.answers = true
-		signal(c.wanted)
+		wakeup.Send(c.wanted)
 	}
 }

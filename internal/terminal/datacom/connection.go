@@ -15,6 +15,7 @@ import (
 	"github.com/openbna/bna/internal/hostsvc/terminal"
 	"github.com/openbna/bna/internal/terminal/dcp"
 	"github.com/openbna/bna/internal/terminal/ndl"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 const (
@@ -84,7 +85,7 @@ func (c *connection) typeLine(text string) bool {
 	}
 }
 
-func (c *connection) interrupt() { signal(c.breaks) }
+func (c *connection) interrupt() { wakeup.Send(c.breaks) }
 
 func (c *connection) write(to io.Writer) {
 	for {

@@ -10,6 +10,7 @@ import (
 	"github.com/openbna/bna/internal/language/oim"
 	"github.com/openbna/bna/internal/terminal/dcp"
 	"github.com/openbna/bna/internal/terminal/ndl"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 // hold is one program's possession of a station, or of a file's stations.
@@ -34,8 +35,8 @@ type hold struct {
 }
 
 func (h *hold) wake() {
-	signal(h.forReader)
-	signal(h.forWriter)
+	wakeup.Send(h.forReader)
+	wakeup.Send(h.forWriter)
 }
 
 // family returns the stations that a name stands for. It needs the Server's lock.
@@ -122,7 +123,7 @@ func (h *hold) release() {
 		_ = h.with(st, func() error { // one that was taken away needs nothing
 			st.holder = nil
 			st.Detach()
-			signal(st.free)
+			wakeup.Send(st.free)
 			return nil
 		})
 	}

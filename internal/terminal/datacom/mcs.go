@@ -13,6 +13,7 @@ import (
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/hostsvc/process"
 	"github.com/openbna/bna/internal/terminal/dcp"
+	"github.com/openbna/bna/internal/wakeup"
 )
 
 // MaxPrograms is how many stations of a node may have a program as their MCS.
@@ -26,7 +27,7 @@ func (s *Server) startProgram(st *station, title string) {
 	s.workers.Go(func() {
 		defer h.release()
 		reported := ""
-		for pause := time.Duration(0); h.life.Err() == nil; sleep(h.life, pause) {
+		for pause := time.Duration(0); h.life.Err() == nil; wakeup.Sleep(h.life, pause) {
 			began := time.Now()
 			err := s.runProgram(h, title)
 			if pause = backOff(pause, time.Since(began)); h.life.Err() == nil && (err.Error() != reported || pause == dcp.FirstPause) {

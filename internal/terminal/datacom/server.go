@@ -183,14 +183,6 @@ func (s *Server) sorted() (circuits []*circuit) {
 	return circuits
 }
 
-// signal wakes whoever waits on a channel with room for one.
-func signal(ch chan<- struct{}) {
-	select {
-	case ch <- struct{}{}:
-	default:
-	}
-}
-
 // await waits for a signal.
 func await(ctx context.Context, ch <-chan struct{}) error {
 	select {

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/openbna/bna/internal/hostsvc/process"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/x29"
 )
 
@@ -163,10 +164,7 @@ func (l *local) deliver() {
 // the kernel keeps no line ends, and one read would take them all.
 func (l *local) deliverLine(ctx context.Context) {
 	for pause := firstLook; l.process.Unread() > 0 && ctx.Err() == nil; pause = min(2*pause, slowestLook) {
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-		}
+		wakeup.Sleep(ctx, pause)
 	}
 	if ctx.Err() == nil {
 		l.deliver()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/openbna/bna/internal/station/x25"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/x29"
 	"github.com/openbna/bna/internal/wire/x3"
 )
@@ -109,8 +110,5 @@ func (c *conversation) sendData(ctx context.Context, data x25.Data) bool {
 // ask sets one of the flags that send looks at.
 func (c *conversation) ask(flag *atomic.Bool) {
 	flag.Store(true)
-	select {
-	case c.wake <- struct{}{}:
-	default:
-	}
+	wakeup.Send(c.wake)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/line/serial"
 	"github.com/openbna/bna/internal/line/telnet"
+	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/x29"
 )
 
@@ -93,10 +94,7 @@ func (r *remote) EndInput(context.Context, bool) {
 }
 
 func (r *remote) Break() {
-	select {
-	case r.breaks <- struct{}{}:
-	default:
-	}
+	wakeup.Send(r.breaks)
 }
 
 func (r *remote) HangUp(ctx context.Context, fed <-chan struct{}) string {
