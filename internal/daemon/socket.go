@@ -3,13 +3,13 @@ package daemon
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
 	"os"
 	"path/filepath"
 	"syscall"
 
 	"github.com/openbna/bna/internal/config"
+	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/portstream/paths"
 )
 
@@ -27,7 +27,12 @@ func listenOnSocket(path string) (net.Listener, error) {
 			return nil, err
 		}
 	}
-	if err := removeStaleSocket(path); err != nil {
+	switch err := line.RemoveStaleSocket(path); {
+	case errors.Is(err, line.ErrNotSocket):
+		return nil, fmt.Errorf("%s exists and is not a socket; give another --socket", path)
+	case errors.Is(err, syscall.EADDRINUSE):
+		return nil, fmt.Errorf("another daemon is listening on %s; give each node its own --socket", path)
+	case err != nil:
 		return nil, err
 	}
 	listener, err := net.Listen("unix", path)
@@ -38,27 +43,4 @@ func listenOnSocket(path string) (net.Listener, error) {
 		return nil, errors.Join(err, listener.Close())
 	}
 	return listener, nil
-}
-
-// removeStaleSocket clears away what a killed daemon left, and nothing else.
-func removeStaleSocket(path string) error {
-	info, err := os.Lstat(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	if info.Mode().Type() != fs.ModeSocket {
-		return fmt.Errorf("%s exists and is not a socket; give another --socket", path)
-	}
-	conn, err := net.Dial("unix", path)
-	if err == nil {
-		_ = conn.Close()
-		return fmt.Errorf("another daemon is listening on %s; give each node its own --socket", path)
-	}
-	if !errors.Is(err, syscall.ECONNREFUSED) {
-		return err
-	}
-	return os.Remove(path)
 }

@@ -76,7 +76,7 @@ func widen(conn *net.UDPConn) {
 // listenUnix makes a socket that only this account can use, or also the group
 // of a set-group-ID folder, which an operator makes in order to share.
 func listenUnix(path string) (net.Listener, error) {
-	if err := removeStaleSocket(path); err != nil {
+	if err := RemoveStaleSocket(path); err != nil {
 		return nil, err
 	}
 	mode := fs.FileMode(0o600)
@@ -99,20 +99,25 @@ func listenUnix(path string) (net.Listener, error) {
 	return listener, nil
 }
 
-// removeStaleSocket removes what a node left behind when it died.
-func removeStaleSocket(path string) error {
+// ErrNotSocket says that another kind of file has a socket's name.
+var ErrNotSocket = errors.New("a file that is not a socket has that name; remove it, or choose another")
+
+// RemoveStaleSocket removes the socket that a process left behind when it died, and nothing
+// else. It returns syscall.EADDRINUSE if the socket may still have a listener.
+func RemoveStaleSocket(path string) error {
 	info, err := os.Lstat(path)
 	if err != nil {
 		return nil //nolint:nilerr // nothing is in the way, or listening will say what is
 	}
 	if info.Mode().Type() != fs.ModeSocket {
-		return errors.New("a file that is not a socket has that name; remove it, or choose another")
+		return ErrNotSocket
 	}
-	conn, err := net.DialTimeout("unix", path, time.Second)
-	if errors.Is(err, syscall.ECONNREFUSED) {
+	switch conn, err := net.DialTimeout("unix", path, time.Second); {
+	case errors.Is(err, syscall.ECONNREFUSED):
 		return os.Remove(path)
-	}
-	if err == nil {
+	case errors.Is(err, fs.ErrPermission):
+		return err
+	case err == nil:
 		conn.Close()
 	}
 	return syscall.EADDRINUSE

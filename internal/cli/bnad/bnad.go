@@ -6,17 +6,16 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/openbna/bna/internal/cli/ctl"
 	"github.com/openbna/bna/internal/cli/lab"
 	"github.com/openbna/bna/internal/cli/usage"
 	"github.com/openbna/bna/internal/daemon"
 	"github.com/openbna/bna/internal/language/oim"
 	"github.com/openbna/bna/internal/nsm"
-	"github.com/openbna/bna/internal/report"
 	"github.com/openbna/bna/internal/version"
 )
 
@@ -34,20 +33,14 @@ func Run() int {
 	case err == nil:
 		return 0
 	case errors.As(err, &inFile):
-		printLines(os.Stderr, "", inFile.Error())
+		ctl.PrintError(os.Stderr, "", inFile)
 		return 2
 	case errors.As(err, new(failure)):
-		printLines(os.Stderr, "bnad: ", err.Error())
+		ctl.PrintError(os.Stderr, "bnad: ", err)
 		return 1
 	default:
-		printLines(os.Stderr, "bnad: ", usage.Explain(cmd, err))
+		ctl.PrintError(os.Stderr, "bnad: ", errors.New(usage.Explain(cmd, err)))
 		return 2
-	}
-}
-
-func printLines(out io.Writer, prefix, text string) {
-	for line := range strings.SplitSeq(text, "\n") {
-		fmt.Fprintln(out, prefix+report.Printable(line))
 	}
 }
 
@@ -113,7 +106,7 @@ func check(out io.Writer, file string) error {
 	}
 	warnings, err := nsm.Check(file)
 	for _, warning := range warnings {
-		printLines(out, file+": warning: ", warning)
+		ctl.PrintError(out, file+": warning: ", errors.New(warning))
 	}
 	return err
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/openbna/bna/internal/files/transfer"
+	"github.com/openbna/bna/internal/language/oim"
 	"github.com/openbna/bna/internal/report"
 	"github.com/openbna/bna/record"
 )
@@ -227,10 +228,10 @@ func (t *conversionTeller) summary(s record.Summary) {
 		{s.Guessed, "place", "written from the first alternative with a value (see --choose)"},
 	} {
 		if part.count > 0 {
-			text += fmt.Sprintf(", %s %s", counted(int(part.count), part.noun), part.rest)
+			text += fmt.Sprintf(", %s %s", oim.Counted(int(part.count), part.noun), part.rest)
 		}
 	}
 	if text != "" {
-		fmt.Fprintf(t.out, "%s%s written%s\n", t.prefix, counted(int(s.Written), "record"), text)
+		fmt.Fprintf(t.out, "%s%s written%s\n", t.prefix, oim.Counted(int(s.Written), "record"), text)
 	}
 }

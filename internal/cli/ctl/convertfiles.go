@@ -1,7 +1,6 @@
 package ctl
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
@@ -16,7 +15,6 @@ import (
 
 	"github.com/openbna/bna/client"
 	"github.com/openbna/bna/internal/files/transfer"
-	"github.com/openbna/bna/internal/report"
 )
 
 // input is a file that convert reads. Its size is -1 if it is not known.
@@ -175,14 +173,7 @@ func (o streamOutput) discard() { _ = o.commit() }
 type printableWriter struct{ terminal io.Writer }
 
 func (w printableWriter) Write(p []byte) (int, error) {
-	var text strings.Builder
-	for line := range bytes.Lines(p) {
-		line, ended := bytes.CutSuffix(line, []byte("\n"))
-		if text.WriteString(report.Printable(string(line))); ended {
-			text.WriteByte('\n')
-		}
-	}
-	_, err := io.WriteString(w.terminal, text.String())
+	_, err := io.WriteString(w.terminal, printableLines(string(p)))
 	return len(p), err
 }
 

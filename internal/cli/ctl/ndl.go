@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/openbna/bna/internal/language/oim"
 	"github.com/openbna/bna/internal/language/textfile"
 	"github.com/openbna/bna/internal/report"
 	"github.com/openbna/bna/internal/terminal/ndl"
@@ -62,16 +63,9 @@ func (a *app) compileNDL(path string, warn bool) (*ndl.Network, int, error) {
 		fmt.Fprint(a.stderr, errors)
 	}
 	if network == nil {
-		return nil, 0, fmt.Errorf("%s has %s", path, counted(len(errors), "error"))
+		return nil, 0, fmt.Errorf("%s has %s", path, oim.Counted(len(errors), "error"))
 	}
 	return network, len(diagnostics), nil
-}
-
-func counted(count int, noun string) string {
-	if count != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(count, " ", noun)
 }
 
 func (a *app) checkNDL(path string) error {
@@ -79,8 +73,8 @@ func (a *app) checkNDL(path string) error {
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(a.stdout, "%s%s: %s, %s, %s; %s\n", network.Asked(), report.Printable(path), counted(len(network.Requests), "request"),
-		counted(len(network.Stations), "station"), counted(len(network.Lines), "line"), counted(warnings, "warning"))
+	_, err = fmt.Fprintf(a.stdout, "%s%s: %s, %s, %s; %s\n", network.Asked(), report.Printable(path), oim.Counted(len(network.Requests), "request"),
+		oim.Counted(len(network.Stations), "station"), oim.Counted(len(network.Lines), "line"), oim.Counted(warnings, "warning"))
 	return err
 }
 
@@ -130,6 +124,6 @@ func (a *app) runTranscript(network *ndl.Network, path string, trace bool) bool 
 		PrintError(a.stderr, "", err)
 		return false
 	}
-	fmt.Fprintf(a.stdout, "%s: ok, %s in %v of the line's time\n", report.Printable(path), counted(summary.Lines, "step"), summary.Elapsed.Round(time.Millisecond))
+	fmt.Fprintf(a.stdout, "%s: ok, %s in %v of the line's time\n", report.Printable(path), oim.Counted(summary.Lines, "step"), summary.Elapsed.Round(time.Millisecond))
 	return true
 }

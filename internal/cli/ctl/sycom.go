@@ -213,16 +213,3 @@ func (c *sycomConsole) show(output *api.SycomOutput) {
 		fmt.Fprintln(to, printableLines(string(text)))
 	}
 }
-
-// printableLines is report.Printable for text that keeps its line feeds and tabs.
-func printableLines(text string) string {
-	var out strings.Builder
-	for {
-		end := strings.IndexAny(text, "\n\t")
-		if end < 0 {
-			return out.String() + report.Printable(text)
-		}
-		out.WriteString(report.Printable(text[:end]) + text[end:end+1])
-		text = text[end+1:]
-	}
-}

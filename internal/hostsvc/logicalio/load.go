@@ -2,13 +2,10 @@ package logicalio
 
 import (
 	"context"
-	"io"
-	"os"
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/auth/caller"
 	"github.com/openbna/bna/internal/config"
-	"github.com/openbna/bna/internal/files/disk"
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/files/transfer"
 	"github.com/openbna/bna/internal/hostsvc"
@@ -65,11 +62,6 @@ func (h loader) readOwnPack(id caller.Identity, text string, count int) ([]byte,
 		return nil, err
 	}
 	defer root.Close()
-	file, _, err := disk.OpenPlain(root, title.Name, os.O_RDONLY, 0)
-	if err != nil {
-		return nil, fault.Of(text, err)
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, int64(count)))
+	data, err := pack.ReadFront(root, title.Name, count)
 	return data, fault.Of(text, err)
 }

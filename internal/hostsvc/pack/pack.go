@@ -3,6 +3,7 @@
 package pack
 
 import (
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -114,6 +115,16 @@ func Open(cfg *config.Node, id caller.Identity, name string, want config.PackAcc
 	}
 	root, err := os.OpenRoot(pack.Path + "/.")
 	return root, fault.Of("the folder of pack "+name, err)
+}
+
+// ReadFront returns up to count bytes from the start of a plain file in a pack's folder.
+func ReadFront(root *os.Root, name string, count int) ([]byte, error) {
+	file, _, err := disk.OpenPlain(root, name, os.O_RDONLY, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, int64(count)))
 }
 
 // Readable returns the names of the packs that a user may read, in order.

@@ -1,6 +1,7 @@
 package process
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"io"
@@ -17,6 +18,7 @@ import (
 
 const (
 	maxTerminalType = 64
+	maxLastError    = 512 // bytes
 	endOfFileKey    = 0x04
 )
 
@@ -142,6 +144,19 @@ func (k *keyboard) Close() error {
 	k.midLine = false
 	_, err := k.file.Write(keys)
 	return err
+}
+
+// LastError reads Errors to its end, and returns the end of its last line for a report.
+func (p *Process) LastError() string {
+	var tail []byte
+	for buffer := make([]byte, 4096); ; {
+		n, err := p.Errors.Read(buffer)
+		tail = append(tail, buffer[:n]...)
+		if tail = tail[max(0, len(tail)-maxLastError):]; err != nil {
+			tail = bytes.TrimSpace(tail)
+			return string(tail[bytes.LastIndexByte(tail, '\n')+1:])
+		}
+	}
 }
 
 // outputReader ends with the program, even if a stranger holds the other end.

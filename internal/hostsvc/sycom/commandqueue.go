@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"slices"
 	"strconv"
@@ -13,8 +12,8 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/config"
-	"github.com/openbna/bna/internal/files/disk"
 	"github.com/openbna/bna/internal/hostsvc"
+	"github.com/openbna/bna/internal/hostsvc/pack"
 	"github.com/openbna/bna/internal/language/deck"
 	"github.com/openbna/bna/internal/language/render"
 	"github.com/openbna/bna/internal/wire"
@@ -136,13 +135,8 @@ func (c *console) cardsFromPack(title string) (cards []byte, err error) {
 	if _, err := hostsvc.Allowed(m.Config(), c.id, config.ServiceFiles); err != nil {
 		return nil, err
 	}
-	err = user{manager: m, id: c.id}.inPack(title, config.ReadOnly, func(root *os.Root, name string) error {
-		file, _, err := disk.OpenPlain(root, name, os.O_RDONLY, 0)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		cards, err = io.ReadAll(io.LimitReader(file, deck.MaxFile+1))
+	err = user{manager: m, id: c.id}.inPack(title, config.ReadOnly, func(root *os.Root, name string) (err error) {
+		cards, err = pack.ReadFront(root, name, deck.MaxFile+1)
 		return err
 	})
 	return cards, err

@@ -3,7 +3,6 @@ package transferqueue
 import (
 	"cmp"
 	"context"
-	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -101,13 +100,8 @@ func (p packs) expand(ctx context.Context, file *api.QueueFile, skipped uint32) 
 
 func (p packs) readList(list *api.QueueFile) ([]*api.QueueFile, error) {
 	var text []byte
-	err := p.with(list.GetSource(), config.ReadOnly, func(root *os.Root, name string) error {
-		file, _, err := disk.OpenPlain(root, name, os.O_RDONLY, 0)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		text, err = io.ReadAll(io.LimitReader(file, filelist.MaxSize+1))
+	err := p.with(list.GetSource(), config.ReadOnly, func(root *os.Root, name string) (err error) {
+		text, err = pack.ReadFront(root, name, filelist.MaxSize+1)
 		return err
 	})
 	if err != nil {

@@ -1,7 +1,6 @@
 package tunnel
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -22,8 +21,6 @@ const (
 	exitPatience = time.Minute
 	// resultPatience is how long the end of its output waits to learn whether it was killed.
 	resultPatience = time.Second
-	// maxErrorText is how much of the end of its standard error is kept for the log.
-	maxErrorText = 512
 )
 
 // program is a process whose standard input and output are one caller's connection.
@@ -53,7 +50,10 @@ func (s service) startProgram(ctx context.Context, t *tunnel, peer port.Peer) (_
 	t.workers.Go(func() {
 		defer close(p.ended)
 		// Standard error is the operator's to read. Mixed into the output it would break the caller's protocol.
-		said := lastLine(p.Errors)
+		said := p.LastError()
+		if said != "" {
+			said = ": " + said
+		}
 		if status := p.Wait().ExitStatus; status > 0 {
 			if text := fmt.Sprintf("%s: %s exited with status %d%s", t.label, p.title, status, said); t.repeats.IsNews(text) {
 				t.Report(&api.Report{Kind: api.ReportKind_REPORT_KIND_SERVICE, Host: peer.Host, Text: text})
@@ -61,23 +61,6 @@ func (s service) startProgram(ctx context.Context, t *tunnel, peer port.Peer) (_
 		}
 	})
 	return p, nil
-}
-
-// lastLine reads a stream to its end, and returns its last line after a colon, or "".
-func lastLine(from io.Reader) string {
-	var tail []byte
-	for buffer := make([]byte, 4096); ; {
-		n, err := from.Read(buffer)
-		tail = append(tail, buffer[:n]...)
-		tail = tail[max(0, len(tail)-maxErrorText):]
-		if err == nil {
-			continue
-		}
-		if tail = bytes.TrimSpace(tail); len(tail) == 0 {
-			return ""
-		}
-		return ": " + string(tail[bytes.LastIndexByte(tail, '\n')+1:])
-	}
 }
 
 // Read fails at the end of the output of a program that was killed, so that the caller does

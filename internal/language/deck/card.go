@@ -45,12 +45,7 @@ func keyword(statement string) (word, rest string) {
 	return word, strings.TrimSpace(strings.TrimPrefix(strings.TrimSpace(rest), "="))
 }
 
-func unquote(text string) string {
-	if text = strings.TrimSpace(text); len(text) >= 2 && text[0] == '"' && text[len(text)-1] == '"' {
-		return strings.ReplaceAll(text[1:len(text)-1], `""`, `"`)
-	}
-	return text
-}
+func unquote(text string) string { return oim.Unquote(strings.TrimSpace(text)) }
 
 var startOperands = regexp.MustCompile(`(?is)^(?:JOB\s+)?(.*?)(?:(?:\s*[;:,]|\s)\s*HOSTNAME\s*=\s*([^\s;]+))?\s*;?$`)
 

@@ -340,11 +340,3 @@ func (p *Parser) Phrase() string {
 	}
 	return strings.Join(words, " ")
 }
-
-// Enumerate joins words as "A, B or C".
-func Enumerate(words []string, conjunction string) string {
-	if len(words) < 2 {
-		return strings.Join(words, "")
-	}
-	return strings.Join(words[:len(words)-1], ", ") + " " + conjunction + " " + words[len(words)-1]
-}

@@ -146,6 +146,14 @@ func Quote(text string) string {
 	return out.String() + `"`
 }
 
+// Unquote undoes Quote, and leaves alone a text that is not in straight double quotes.
+func Unquote(text string) string {
+	if len(text) >= 2 && text[0] == '"' && text[len(text)-1] == '"' {
+		return strings.ReplaceAll(text[1:len(text)-1], `""`, `"`)
+	}
+	return text
+}
+
 // QuoteName returns a name as it is written: in quotes only if it needs them.
 func QuoteName(name string) string {
 	simple := func(r rune) bool { return unicode.IsLetter(r) || isDigit(r) || strings.ContainsRune("-_.", r) }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
@@ -70,7 +69,7 @@ func (s *Server) runProgram(h *hold, title string) (err error) {
 		defer close(fed)
 		_ = t.copyInput(ctx, p.Input) // its output says how it ended
 	}()
-	go func() { complaint <- lastLine(p.Errors) }()
+	go func() { complaint <- p.LastError() }()
 	if err = t.copyOutput(p.Output); err != nil {
 		cancel()
 	}
@@ -80,18 +79,4 @@ func (s *Server) runProgram(h *hold, title string) (err error) {
 	<-fed
 	clear(h.handed) // what it was not given waits for the next
 	return cmp.Or(err, errors.New(strings.TrimSuffix(fmt.Sprintf("it ended with %s: %s", cmp.Or(result.Signal, fmt.Sprint("status ", result.ExitStatus)), said), ": ")))
-}
-
-// lastLine reads to the end, and returns the end of the last line.
-func lastLine(r io.Reader) string {
-	const kept = 200
-	var tail []byte
-	for buffer := make([]byte, 4096); ; {
-		n, err := r.Read(buffer)
-		tail = append(tail, buffer[:n]...)
-		if tail = tail[max(len(tail)-kept, 0):]; err != nil {
-			text := strings.TrimSpace(string(tail))
-			return text[strings.LastIndexByte(text, '\n')+1:]
-		}
-	}
 }

@@ -2,7 +2,6 @@ package ndl
 
 import (
 	"bytes"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -154,11 +153,4 @@ func (p *parser) checkNetwork() {
 	n := p.network
 	n.Requests, n.Modems, n.Terminals, n.Stations = p.requests.all, p.modems.all, p.terminals.all, p.stations.all
 	n.Lines, n.DCPs, n.Files = p.lineTable.all, p.dcps.all, p.files.all
-}
-
-func plural(count int, noun string) string {
-	if count == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", count, noun)
 }

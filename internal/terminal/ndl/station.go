@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/openbna/bna/internal/language/oim"
 )
 
 const (
@@ -150,7 +152,7 @@ func (p *parser) completeStation(s *Station) {
 	case !t.has("PAGE"):
 		p.warnf(s.where("PAGE"), 695, "terminal %s has no PAGE to check this against; any length is assumed", t.Name)
 	case t.Page > 0 && s.Page > t.Page:
-		p.errorf(s.where("PAGE"), 656, "terminal %s has pages of %s; write no more than that", t.Name, plural(t.Page, "line"))
+		p.errorf(s.where("PAGE"), 656, "terminal %s has pages of %s; write no more than that", t.Name, oim.Counted(t.Page, "line"))
 	}
 }
 

@@ -191,13 +191,6 @@ func split(text string, separator byte) (parts []string, err error) {
 	return parts, nil
 }
 
-func unquote(text string) string {
-	if len(text) >= 2 && text[0] == '"' && text[len(text)-1] == '"' {
-		return strings.ReplaceAll(text[1:len(text)-1], `""`, `"`)
-	}
-	return text
-}
-
 // cutWord parts the leading letters from the rest. X.28 needs no blank there.
 func cutWord(text string) (word, rest string) {
 	rest = strings.TrimLeftFunc(text, unicode.IsLetter)
@@ -235,12 +228,12 @@ func parseListen(c *Command, operands string) error {
 }
 
 func parseText(c *Command, operands string) error {
-	c.Text = unquote(operands)
+	c.Text = oim.Unquote(operands)
 	return nil
 }
 
 func parseFile(c *Command, operands string) error {
-	if c.Text = unquote(operands); c.Text == "" {
+	if c.Text = oim.Unquote(operands); c.Text == "" {
 		return fmt.Errorf("%s needs a file", c.Verb)
 	}
 	return nil

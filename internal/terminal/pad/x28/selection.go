@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/openbna/bna/client"
+	"github.com/openbna/bna/internal/language/oim"
 	"github.com/openbna/bna/internal/wire/packet"
 	"github.com/openbna/bna/internal/wire/x29"
 )
@@ -59,7 +60,7 @@ func ParseSelection(text string) (Selection, error) {
 		if !strings.ContainsAny(data[:1], "DdPp") || s.Address == "" && block == "" {
 			return s, errors.New("an address is digits, which D or P and data may follow, as R,P256-3110244Dhello")
 		}
-		data = unquote(data[1:])
+		data = oim.Unquote(data[1:])
 	}
 	fast := s.Options.FastSelect || s.Options.RestrictedResponse
 	if len(data) > maxFastSelectData || len(data) > maxCallData && !fast {

@@ -176,7 +176,7 @@ func (c *Change) parse(text string) (valid bool) {
 	case c.form == switched:
 		word, rest := cutWord(text)
 		if strings.EqualFold(word, "ON") {
-			c.value, c.Text = c.mask, unquote(rest)
+			c.value, c.Text = c.mask, oim.Unquote(rest)
 			return rest == "" || c.Name == PromptSetting && len(c.Text) == 1 && !x3.IsControl(c.Text[0])
 		}
 		return strings.EqualFold(text, "OFF")
@@ -205,7 +205,7 @@ func (c *Change) parse(text string) (valid bool) {
 }
 
 func parseCharacter(text string) (uint8, bool) {
-	name, literal := strings.ToUpper(text), unquote(text)
+	name, literal := strings.ToUpper(text), oim.Unquote(text)
 	switch code := slices.Index(controlNames, name); {
 	case code >= 0:
 		return uint8(code), true
