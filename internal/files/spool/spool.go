@@ -15,6 +15,8 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+
+	"github.com/openbna/bna/internal/files/disk"
 )
 
 const (
@@ -125,6 +127,11 @@ func (s *Store) ReadShared(name string) ([]byte, error) {
 	return os.ReadFile(filepath.Join(s.folder, name))
 }
 
+// Replace is Write for a file that is in no spool. Only its owner may read it.
+func Replace(path string, data []byte) error {
+	return New(filepath.Dir(path), "").replace(path, data)
+}
+
 func (s *Store) replace(path string, data []byte) error {
 	file, err := s.open(path+newSuffix, os.O_CREATE|os.O_TRUNC)
 	if err != nil {
@@ -185,11 +192,12 @@ func (s *Store) step(path string, change func() error) error {
 }
 
 func syncFolder(path string) error {
-	folder, err := os.Open(path)
+	root, err := os.OpenRoot(path)
 	if err != nil {
 		return err
 	}
-	return cmp.Or(folder.Sync(), folder.Close())
+	defer root.Close()
+	return disk.SyncFolder(root, ".")
 }
 
 // Remove removes one of an entry's files, if it is there.

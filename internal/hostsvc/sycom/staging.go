@@ -13,8 +13,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/openbna/bna/internal/files/disk"
 	"github.com/openbna/bna/internal/files/fault"
+	"github.com/openbna/bna/internal/files/spool"
 	"github.com/openbna/bna/internal/wire/sycom"
 )
 
@@ -197,22 +197,6 @@ func (s *staging) setReceipt(key string, present bool) error {
 	if present {
 		receipts = append(receipts, key)
 	}
-	path := filepath.Join(s.folder, receiptsName)
-	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return stagingFault(err)
-	}
-	_, err = fmt.Fprintln(file, strings.Join(receipts[max(0, len(receipts)-maxReceipts):], "\n"))
-	if err = cmp.Or(err, file.Sync(), file.Close()); err == nil {
-		err = os.Rename(file.Name(), path)
-	}
-	if err != nil {
-		return stagingFault(err)
-	}
-	folder, err := os.OpenRoot(s.folder)
-	if err != nil {
-		return stagingFault(err)
-	}
-	defer folder.Close()
-	return stagingFault(disk.SyncFolder(folder, "."))
+	text := strings.Join(receipts[max(0, len(receipts)-maxReceipts):], "\n") + "\n"
+	return stagingFault(spool.Replace(filepath.Join(s.folder, receiptsName), []byte(text)))
 }
