@@ -27,15 +27,6 @@ func (c *Conn) requestLocked(o *option, verb, code byte) {
 	}
 }
 
-func (c *Conn) withdrawLocked(o *option, verb, code byte) {
-	o.wanted = false
-	if o.enabled {
-		o.enabled = false
-		o.awaited++
-		c.pending = append(c.pending, iac, verb, code)
-	}
-}
-
 // negotiate takes a WILL, WONT, DO or DONT.
 func (c *Conn) negotiate(verb, code byte) {
 	c.mu.Lock()

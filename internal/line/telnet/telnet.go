@@ -77,18 +77,6 @@ func Begins(first []byte) bool {
 	return len(first) >= 3 && first[0] == iac && first[1] >= will && first[1] <= dont && first[2] <= lastCommonOption
 }
 
-// SetEcho tells the other end whether this one echoes.
-func (c *Conn) SetEcho(on bool) error {
-	c.mu.Lock()
-	if echo := &c.options.ours[optionEcho]; on {
-		c.requestLocked(echo, will, optionEcho)
-	} else {
-		c.withdrawLocked(echo, wont, optionEcho)
-	}
-	c.mu.Unlock()
-	return c.send(nil)
-}
-
 func (c *Conn) Write(p []byte) (int, error) {
 	c.mu.Lock()
 	binary := c.options.ours[optionBinary].enabled

@@ -74,16 +74,6 @@ func TestConversations(t *testing.T) {
 	}
 }
 
-func TestEchoSwitchedBeforeTheAnswerDoesNotLoop(t *testing.T) {
-	far := saying("IAC DO ECHO IAC DONT ECHO IAC DO ECHO ")
-	conn := New(far, Options{Echo: true})
-	_, _ = conn.SetEcho(false), conn.SetEcho(true)
-	said := far.out.Len()
-	if transcribe(conn); far.out.Len() != said || !conn.options.ours[optionEcho].enabled {
-		t.Errorf("it answered the answers with %q", far.out.Bytes()[said:])
-	}
-}
-
 func TestComPort(t *testing.T) {
 	const confirmation = "IAC DO COM staleIAC SB COM \x65\x00\x00\x04\xb0IAC SE IAC SB COM \x66\x08IAC SE " +
 		"IAC SB COM \x67\x03IAC SE IAC SB COM \x68\x02IAC SE "

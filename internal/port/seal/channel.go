@@ -199,6 +199,3 @@ func (c *Channel) nextNumber() uint8 {
 
 // Deadline returns when Expire must next be called, or zero.
 func (c *Channel) Deadline() time.Duration { return c.retry.At }
-
-// Shaking reports whether a handshake that this host began is under way.
-func (c *Channel) Shaking() bool { return c.initiated != nil }
