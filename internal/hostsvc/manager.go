@@ -30,9 +30,9 @@ import (
 )
 
 const (
-	// patience bounds the wait for the other host to start or finish a
+	// answerTimeout bounds the wait for the other host to start or finish a
 	// conversation. It allows for a slow line.
-	patience = 5 * time.Minute
+	answerTimeout = 5 * time.Minute
 
 	segmentHeaders = 43 // router, port and subport, and the seal
 	// maxSegments keeps a message short on a network of small segments, whose
@@ -239,7 +239,7 @@ func (m *Manager) answer(p Protocol, subport *port.Subport) {
 func (m *Manager) serve(p Protocol, l link, host string, local bool) {
 	c := m.newConversation(m.life, p, l, host)
 	defer c.Abort()
-	timer := time.AfterFunc(patience, c.Abort)
+	timer := time.AfterFunc(answerTimeout, c.Abort)
 	defer timer.Stop()
 	var begin hostpb.Begin
 	err := c.Receive(&begin)
@@ -254,7 +254,7 @@ func (m *Manager) serve(p Protocol, l link, host string, local bool) {
 		m.Refuse(c, err)
 	}
 	if c.sendEnd(err) == nil {
-		timer.Reset(patience)
+		timer.Reset(answerTimeout)
 		l.linger(c.life)
 		_ = c.Close() // nobody is left to tell
 	}

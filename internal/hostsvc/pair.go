@@ -68,7 +68,7 @@ func (m *Manager) openChannel(ctx context.Context, p Protocol, host string) (*ch
 }
 
 func (m *Manager) startShared(key pairKey, host string, current *pair) {
-	ctx, cancel := context.WithTimeoutCause(m.life, patience, fault.New(fault.Unreachable, "host %s does not answer", host))
+	ctx, cancel := context.WithTimeoutCause(m.life, answerTimeout, fault.New(fault.Unreachable, "host %s does not answer", host))
 	dialog, err := m.dialShared(ctx, key.protocol, host)
 	if fault.Code(err) == fault.Busy {
 		select {
@@ -115,7 +115,7 @@ func (m *Manager) dialShared(ctx context.Context, p Protocol, host string) (*sha
 func (m *Manager) answerShared(p Protocol, l *subportLink) {
 	dialog := m.newSharedDialog(p, l, l.host)
 	defer dialog.end(errRetired)
-	ctx, cancel := context.WithTimeout(m.life, patience)
+	ctx, cancel := context.WithTimeout(m.life, answerTimeout)
 	defer cancel()
 	if err := dialog.awaitGreeting(ctx); err != nil {
 		dialog.refuse(ctx, err)

@@ -14,8 +14,8 @@ import (
 // HealthTimeout is how long the parts of a node have, together, to answer CheckHealth.
 const HealthTimeout = 5 * time.Second
 
-// pulse is the state of the health check.
-type pulse struct {
+// health is the state of the health check.
+type health struct {
 	// committing is held while the levels are given a configuration. The check takes it
 	// in place of the gate, which a long file may rightly hold for longer than the timeout.
 	committing sync.Mutex
@@ -52,15 +52,15 @@ func (n *Node) probes() []probe {
 	}
 	return append(probes,
 		probe{"a host service or another feature", func() { n.CollectFeatures(meter.New(func(meter.Sample) {})) }},
-		probe{"a change of configuration", func() { n.pulse.committing.Lock(); defer n.pulse.committing.Unlock() }})
+		probe{"a change of configuration", func() { n.health.committing.Lock(); defer n.health.committing.Unlock() }})
 }
 
 // CheckHealth asks each level in turn, and names the one that has not answered
 // within HealthTimeout.
-func (n *Node) CheckHealth(ctx context.Context) error { return n.pulse.check(ctx, n.probes()) }
+func (n *Node) CheckHealth(ctx context.Context) error { return n.health.check(ctx, n.probes()) }
 
-func (p *pulse) check(ctx context.Context, probes []probe) error {
-	r := p.join(probes)
+func (h *health) check(ctx context.Context, probes []probe) error {
+	r := h.join(probes)
 	timeout := time.NewTimer(HealthTimeout)
 	defer timeout.Stop()
 	select {
@@ -74,11 +74,11 @@ func (p *pulse) check(ctx context.Context, probes []probe) error {
 }
 
 // join returns the round in progress, and begins one if there is none.
-func (p *pulse) join(probes []probe) *round {
+func (h *health) join(probes []probe) *round {
 	r := &round{done: make(chan struct{})}
 	r.asking.Store(&probes[0].part)
-	for !p.round.CompareAndSwap(nil, r) {
-		if earlier := p.round.Load(); earlier != nil {
+	for !h.round.CompareAndSwap(nil, r) {
+		if earlier := h.round.Load(); earlier != nil {
 			return earlier
 		}
 	}
@@ -87,7 +87,7 @@ func (p *pulse) join(probes []probe) *round {
 			r.asking.Store(&probes[i].part)
 			probes[i].ask()
 		}
-		p.round.Store(nil)
+		h.round.Store(nil)
 		close(r.done)
 	}()
 	return r

@@ -50,8 +50,8 @@ func (n *Node) network() (*network, error) {
 
 // commit makes a valid draft the node's state. The gate is held.
 func (n *Node) commit(d *command.Draft) {
-	n.pulse.committing.Lock()
-	defer n.pulse.committing.Unlock()
+	n.health.committing.Lock()
+	defer n.health.committing.Unlock()
 	current := n.state.Load().network
 	starting := current == nil && d.Phase == api.Phase_PHASE_INITIALIZING
 	n.publish(func(s *state) {

@@ -92,7 +92,7 @@ type Node struct {
 	programs   programs
 	alternates alternates
 	initFile   initFile
-	pulse      pulse
+	health     health
 	// These are fixed once New has returned.
 	parts    parts.Set
 	features []feature.Running

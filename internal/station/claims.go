@@ -30,7 +30,7 @@ type duplicate struct {
 	provedAt time.Time
 }
 
-// claimants returns the sessions whose greetings wait on this one's fate.
+// claimants returns the sessions whose greetings wait to learn whether this link is alive.
 func (s *session) claimants() []*session {
 	var waiting []*session
 	for other := range s.m.sessions {

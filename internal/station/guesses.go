@@ -16,7 +16,7 @@ const (
 
 // guesses paces the checking of callers' passwords. Delaying only refusals
 // would not do: a guesser would hang up whenever it was not accepted at once.
-// The pace is not each machine's, since a guesser may have many addresses.
+// All machines share one pace, since a guesser may have many addresses.
 // Callers wait and are not refused, so it locks nobody out.
 type guesses struct {
 	until    time.Time

@@ -114,8 +114,8 @@ func (a *app) convertFile(ctx context.Context, c conversion, inName, outName, re
 		return err
 	}
 	defer out.discard()
-	teller := &conversionTeller{out: a.stderr}
-	options := record.Options{OnError: c.onError, Report: teller.fault}
+	reporter := &conversionReporter{out: a.stderr}
+	options := record.Options{OnError: c.onError, Report: reporter.fault}
 	var rejects output
 	if rejectsName != "" {
 		if rejects, err = a.createOutput(ctx, rejectsName); err != nil {
@@ -134,12 +134,12 @@ func (a *app) convertFile(ctx context.Context, c conversion, inName, outName, re
 	}
 	switch {
 	case err != nil:
-		teller.notes(summary)
+		reporter.notes(summary)
 		return err
 	case a.json && outName != "-" && rejectsName != "-":
 		return printConversion(a.stdout, summary)
 	}
-	teller.summary(summary)
+	reporter.summary(summary)
 	return nil
 }
 
@@ -169,10 +169,10 @@ func (c conversion) transform(ctx context.Context, messages io.Writer) func(stri
 		stop := context.AfterFunc(ctx, func() { feed.CloseWithError(ctx.Err()) })
 		go func() {
 			defer stop()
-			teller := &conversionTeller{out: lockedWriter{&mu, messages}, prefix: report.Printable(name) + ": "}
-			summary, err := record.Convert(ctx, feed, c.to, in, c.from, record.Options{OnError: c.onError, Report: teller.fault})
+			reporter := &conversionReporter{out: lockedWriter{&mu, messages}, prefix: report.Printable(name) + ": "}
+			summary, err := record.Convert(ctx, feed, c.to, in, c.from, record.Options{OnError: c.onError, Report: reporter.fault})
 			if err == nil {
-				teller.summary(summary)
+				reporter.summary(summary)
 			}
 			feed.CloseWithError(err)
 		}()
@@ -191,8 +191,8 @@ func (l lockedWriter) Write(p []byte) (int, error) {
 	return l.w.Write(p)
 }
 
-// conversionTeller tells the user what a conversion passed over or changed.
-type conversionTeller struct {
+// conversionReporter tells the user what a conversion passed over or changed.
+type conversionReporter struct {
 	out    io.Writer
 	prefix string
 	faults int
@@ -201,20 +201,20 @@ type conversionTeller struct {
 // shownFaults is how many faults are shown. The summary counts them all.
 const shownFaults = 10
 
-func (t *conversionTeller) fault(e *record.DataError) {
+func (t *conversionReporter) fault(e *record.DataError) {
 	if t.faults++; t.faults <= shownFaults || e.Advice != nil {
 		PrintError(t.out, t.prefix, e)
 	}
 }
 
-func (t *conversionTeller) notes(s record.Summary) {
+func (t *conversionReporter) notes(s record.Summary) {
 	for _, note := range s.Notes {
 		fmt.Fprintf(t.out, "%snote: %s\n", t.prefix, report.Printable(note))
 	}
 }
 
 // summary says nothing of a conversion that kept every value.
-func (t *conversionTeller) summary(s record.Summary) {
+func (t *conversionReporter) summary(s record.Summary) {
 	t.notes(s)
 	text := ""
 	for _, part := range []struct {

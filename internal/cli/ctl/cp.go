@@ -79,14 +79,14 @@ text, or records by a --layout.`,
 	flags.BoolVar(&options.DryRun, "dry-run", false, "name the files that would be copied, and change nothing")
 	flags.BoolVarP(&options.NoReplace, "no-clobber", "n", false, "replace nothing; a target that differs is an error")
 	flags.BoolP("recursive", "r", true, "accepted from habit: folders are always copied whole")
-	habit(cmd, "R", "R")
-	habit(cmd, "force", "f")
+	ignoreFlag(cmd, "R", "R")
+	ignoreFlag(cmd, "force", "f")
 	conversion = addConversionFlags(cmd)
 	return cmd
 }
 
-// habit accepts a flag that users type for other programs, and that needs no help here.
-func habit(cmd *cobra.Command, name, letter string) {
+// ignoreFlag accepts a flag that users type for other programs, and that needs no help here.
+func ignoreFlag(cmd *cobra.Command, name, letter string) {
 	cmd.Flags().BoolP(name, letter, false, "accepted from habit")
 	cmd.Flags().Lookup(name).Hidden = true
 }

@@ -40,7 +40,7 @@ func (a *app) rmCommand() *cobra.Command {
 	}
 	cmd.Flags().BoolVarP(&options.Recursive, "recursive", "r", false, "remove folders with all that is in them")
 	cmd.Flags().BoolVarP(&options.Force, "force", "f", false, "say nothing of a name that does not exist")
-	habit(cmd, "R", "R")
+	ignoreFlag(cmd, "R", "R")
 	return cmd
 }
 
@@ -91,6 +91,6 @@ cp -a does, and removes each source once its copy is checked and on disk.`,
 		},
 	}
 	cmd.Flags().BoolVarP(&options.NoReplace, "no-clobber", "n", false, "replace nothing")
-	habit(cmd, "force", "f")
+	ignoreFlag(cmd, "force", "f")
 	return cmd
 }

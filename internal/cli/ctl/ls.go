@@ -49,7 +49,7 @@ func (a *app) lsCommand() *cobra.Command {
 	cmd.Flags().BoolP("long", "l", true, "show mode, size and time, which is the default")
 	cmd.Flags().BoolVarP(&l.namesOnly, "names", "1", false, "show names alone")
 	cmd.Flags().BoolVarP(&l.recursive, "recursive", "R", false, "also list the folders within folders")
-	habit(cmd, "all", "a")
+	ignoreFlag(cmd, "all", "a")
 	return cmd
 }
 

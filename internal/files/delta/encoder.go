@@ -15,9 +15,9 @@ const (
 	// maxReuse bounds one step of reuse, so that the target works while the source reads.
 	maxReuse = 8 << 20
 
-	// After patience blocks of new data, only every stride'th is searched. That
+	// After maxMisses blocks of new data, only every stride'th is searched. That
 	// still finds any long stretch of old data, and a file that is all new goes fast.
-	patience, stride = 64, 16
+	maxMisses, stride = 64, 16
 )
 
 // HoleSkipper is a source that knows where its holes are.
@@ -116,7 +116,7 @@ func (e *Encoder) match(x *index) error {
 			misses = -1
 		case x.is(next, e.window):
 			block = next
-		case misses < patience || misses%stride == 0:
+		case misses < maxMisses || misses%stride == 0:
 			at, block = x.find(e.window)
 		}
 		var err error

@@ -15,25 +15,25 @@ const (
 	// It is judged after each sampleBytes, and is fast after fastAfter bytes with no slow sample.
 	sampleBytes, fastAfter = 1 << 20, 32 << 20
 
-	// A message shorter than minSqueeze has nothing to gain.
-	minSqueeze = 128
+	// A message shorter than minCompressed has nothing to gain.
+	minCompressed = 128
 	// maxExpanded is more than any message holds.
 	maxExpanded = 1 << 16
 )
 
-// squeezer compresses the messages of one direction, while that pays.
-type squeezer struct {
+// compressor compresses the messages of one direction, while that pays.
+type compressor struct {
 	encoder *zstd.Encoder
 	buffer  []byte
 
-	unhindered int64 // bytes since the last slow sample
-	sampled    int
-	waited     time.Duration
+	fastBytes int64 // bytes since the last slow sample
+	sampled   int
+	waited    time.Duration
 }
 
-// squeeze returns data or its compressed form, which is valid until the next call.
-func (s *squeezer) squeeze(data []byte) (_ []byte, compressed bool) {
-	if s.unhindered >= fastAfter || len(data) < minSqueeze || looksRandom(data) {
+// compress returns data or its compressed form, which is valid until the next call.
+func (s *compressor) compress(data []byte) (_ []byte, compressed bool) {
+	if s.fastBytes >= fastAfter || len(data) < minCompressed || looksRandom(data) {
 		return data, false
 	}
 	if s.encoder == nil {
@@ -67,23 +67,23 @@ func looksRandom(data []byte) bool {
 }
 
 // sent notes how long it took to send plain bytes in a message of size.
-func (s *squeezer) sent(plain, size int, took time.Duration) {
-	s.unhindered, s.sampled, s.waited = s.unhindered+int64(plain), s.sampled+size, s.waited+took
+func (s *compressor) sent(plain, size int, took time.Duration) {
+	s.fastBytes, s.sampled, s.waited = s.fastBytes+int64(plain), s.sampled+size, s.waited+took
 	if s.waited > sampleBytes*slowByte {
-		s.unhindered, s.sampled, s.waited = 0, 0, 0
+		s.fastBytes, s.sampled, s.waited = 0, 0, 0
 	} else if s.sampled >= sampleBytes {
 		s.sampled, s.waited = 0, 0
 	}
 }
 
-// expander undoes a squeezer's work.
-type expander struct {
+// decompressor undoes a compressor's work.
+type decompressor struct {
 	decoder *zstd.Decoder
 	buffer  []byte
 }
 
-// expand returns data that is valid until the next call.
-func (e *expander) expand(data []byte) ([]byte, error) {
+// decompress returns data that is valid until the next call.
+func (e *decompressor) decompress(data []byte) ([]byte, error) {
 	if e.decoder == nil {
 		// These options are valid, and start no goroutine.
 		e.decoder, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(maxExpanded))

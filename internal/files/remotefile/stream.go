@@ -31,14 +31,14 @@ type StepWriter struct {
 	send     func([]byte) error
 	envelope func(compressed bool) proto.Message
 
-	mu       sync.Mutex
-	encoder  Encoder
-	room     []byte // within encoder
-	used     int
-	header   []byte
-	squeezer squeezer
-	timer    *time.Timer
-	err      error
+	mu         sync.Mutex
+	encoder    Encoder
+	room       []byte // within encoder
+	used       int
+	header     []byte
+	compressor compressor
+	timer      *time.Timer
+	err        error
 }
 
 // NewAnswerWriter returns the writer of a dialog's cooperating side.
@@ -108,20 +108,20 @@ func (w *StepWriter) flushLocked() {
 	if w.used == 0 || w.err != nil {
 		return
 	}
-	data, compressed := w.squeezer.squeeze(w.room[:w.used])
+	data, compressed := w.compressor.compress(w.room[:w.used])
 	var message []byte
 	if message, w.err = w.encoder.Encode(w.envelope(compressed), data); w.err == nil {
 		start := time.Now()
 		w.err = w.send(message)
-		w.squeezer.sent(w.used, len(data), time.Since(start))
+		w.compressor.sent(w.used, len(data), time.Since(start))
 	}
 	w.used = 0
 }
 
 // StepReader finds the steps in the messages of a stream. The zero value is ready.
 type StepReader struct {
-	expander expander
-	begun    []byte // the front of a step that the next message goes on with
+	decompressor decompressor
+	begun        []byte // the front of a step that the next message goes on with
 }
 
 var errMalformed = fault.New(fault.Invalid, "a step of a Logical I/O run is malformed")
@@ -129,7 +129,7 @@ var errMalformed = fault.New(fault.Invalid, "a step of a Logical I/O run is malf
 // Read passes on each step that a message's data completes.
 func (r *StepReader) Read(data []byte, compressed bool, take store.Send) (err error) {
 	if compressed {
-		if data, err = r.expander.expand(data); err != nil {
+		if data, err = r.decompressor.decompress(data); err != nil {
 			return errMalformed
 		}
 	}

@@ -53,7 +53,7 @@ func TestAStepDoesNotWaitLongForTheNext(t *testing.T) {
 }
 
 func TestOnlyASlowPathIsCompressed(t *testing.T) {
-	var s squeezer
+	var s compressor
 	text := bytes.Repeat([]byte("text "), 1000)
 	for _, phase := range []struct {
 		megabytes int
@@ -63,16 +63,16 @@ func TestOnlyASlowPathIsCompressed(t *testing.T) {
 		for range phase.megabytes {
 			s.sent(1<<20, 1<<20, phase.each)
 		}
-		if _, compressed := s.squeeze(text); compressed != phase.want {
+		if _, compressed := s.compress(text); compressed != phase.want {
 			t.Errorf("after %+v it is not", phase)
 		}
 	}
 }
 
 func FuzzSteps(f *testing.F) {
-	packed, _ := new(squeezer).squeeze(make([]byte, 4000))
+	packed, _ := new(compressor).compress(make([]byte, 4000))
 	f.Add(bytes.Clone(packed), true)
-	huge, _ := new(squeezer).squeeze(make([]byte, 1<<20))
+	huge, _ := new(compressor).compress(make([]byte, 1<<20))
 	f.Add(bytes.Clone(huge), true)
 	f.Add([]byte{0, 0, 0, 5, 16, 1, 10, 1, 'x', 0xFF, 0, 0, 0}, false)
 	f.Fuzz(func(t *testing.T, data []byte, compressed bool) {

@@ -11,13 +11,13 @@ import (
 )
 
 const (
-	// ReadPatience is how long a program may read nothing before a hang-up stops
+	// ReadTimeout is how long a program may read nothing before a hang-up stops
 	// waiting for it.
-	ReadPatience = 10 * time.Second
+	ReadTimeout = 10 * time.Second
 	// settleTime lets a program act on the last input that it read.
 	settleTime = 500 * time.Millisecond
 	// No event says that input was read, so a hang-up looks at this interval.
-	lookInterval = 20 * time.Millisecond
+	pollInterval = 20 * time.Millisecond
 )
 
 // input is a program's input, which remembers what a hang-up needs to know.
@@ -58,7 +58,7 @@ func (in *input) unread() int {
 // HangUp terminates a program whose user has gone, but first lets it read what the
 // user sent. The caller closes fed when it has written the last of that to Input,
 // and goes on reading the output. The wait ends early if ctx does, or if the program
-// reads nothing for ReadPatience.
+// reads nothing for ReadTimeout.
 func (p *Process) HangUp(ctx context.Context, fed <-chan struct{}) {
 	read := p.awaitReading(ctx, fed)
 	if keys, ok := p.input.WriteCloser.(*keyboard); ok && read && keys.midLine && p.localModes()&(unix.ICANON|unix.EXTPROC) == unix.ICANON {
@@ -85,7 +85,7 @@ func (p *Process) localModes() (flags uint64) {
 
 // awaitReading reports whether the program read all of its input and is still running.
 func (p *Process) awaitReading(ctx context.Context, fed <-chan struct{}) bool {
-	look := time.NewTicker(lookInterval)
+	look := time.NewTicker(pollInterval)
 	defer look.Stop()
 	began, lastUnread := time.Now(), 0
 	for moved := (time.Time{}); ; {
@@ -99,7 +99,7 @@ func (p *Process) awaitReading(ctx context.Context, fed <-chan struct{}) bool {
 		switch still := time.Since(moved); {
 		case fed == nil && unread == 0 && still >= settleTime:
 			return true
-		case min(still, time.Since(began)) >= ReadPatience:
+		case min(still, time.Since(began)) >= ReadTimeout:
 			return false
 		}
 		select {

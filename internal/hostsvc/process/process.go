@@ -27,9 +27,9 @@ import (
 	"github.com/openbna/bna/internal/hostsvc/keeper"
 )
 
-// keeperPatience is how long a keeper may take to answer or to finish. A program
+// keeperTimeout is how long a keeper may take to answer or to finish. A program
 // that shares its account can stop it.
-const keeperPatience = 30 * time.Second
+const keeperTimeout = 30 * time.Second
 
 // Spec says what to run.
 type Spec struct {
@@ -136,7 +136,7 @@ func (p *Process) start(spec Spec) (err error) {
 	}
 	events := gob.NewDecoder(p.socket)
 	var started keeper.Event
-	_ = p.socket.SetDeadline(time.Now().Add(keeperPatience))
+	_ = p.socket.SetDeadline(time.Now().Add(keeperTimeout))
 	if err = p.requests.Encode(order); err == nil {
 		err = events.Decode(&started)
 	}
@@ -237,7 +237,7 @@ var errEnded = fault.New(fault.NotFound, "the task has ended")
 func (p *Process) ask(request keeper.Request) (keeper.Usage, error) {
 	p.asking.Lock()
 	defer p.asking.Unlock()
-	giveUp := time.AfterFunc(keeperPatience, func() { p.socket.Close() })
+	giveUp := time.AfterFunc(keeperTimeout, func() { p.socket.Close() })
 	defer giveUp.Stop()
 	_ = p.requests.Encode(request) // listen notices a keeper that has gone
 	// The answer to a signal that ended the program is still there after the close.
@@ -270,7 +270,7 @@ func (p *Process) Resume() error { return p.tell(keeper.Request{Action: keeper.R
 // Terminate asks them to end, and kills those that remain after keeper.Grace.
 func (p *Process) Terminate(reason string) {
 	if p.tell(keeper.Request{Action: keeper.Terminate, Reason: reason}) == nil {
-		_ = p.socket.SetReadDeadline(time.Now().Add(keeperPatience))
+		_ = p.socket.SetReadDeadline(time.Now().Add(keeperTimeout))
 	}
 }
 

@@ -67,12 +67,12 @@ type Reporter struct {
 }
 
 type outbox struct {
-	letters []letter
-	dropped uint64 // since the last letter was added
-	sending uint64 // the letters up to this sequence number are on their way
+	queue   []pending
+	dropped uint64 // since the last change was added
+	sending uint64 // the changes up to this sequence number are on their way
 }
 
-type letter struct {
+type pending struct {
 	change    *hostpb.StatusChange
 	delivered func()
 }
@@ -104,32 +104,32 @@ func (r *Reporter) Counts() Counts {
 	defer r.mu.Unlock()
 	counts := r.counts
 	for _, box := range r.outboxes {
-		counts.Waiting += len(box.letters)
+		counts.Waiting += len(box.queue)
 	}
 	return counts
 }
 
 // Display reports a message of a task. It does not block.
 func (r *Reporter) Display(task *hostpb.Task, text string) {
-	r.post(letter{change: &hostpb.StatusChange{Task: task, Display: text}})
+	r.post(pending{change: &hostpb.StatusChange{Task: task, Display: text}})
 }
 
 // Change reports a task's state, here and at its origin. It does not block, and
 // keeps the task. If delivered is set, it is called when the origin has the news.
 func (r *Reporter) Change(task *hostpb.Task, delivered func()) {
-	r.post(letter{&hostpb.StatusChange{Task: task}, delivered})
+	r.post(pending{&hostpb.StatusChange{Task: task}, delivered})
 }
 
 // Relay sends the text of a report to a user of another host. It does not block.
 func (r *Reporter) Relay(to caller.Identity, text string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.enqueue(to.Host, letter{change: &hostpb.StatusChange{
+	r.enqueue(to.Host, pending{change: &hostpb.StatusChange{
 		Time: timestamppb.Now(), OdtUsercode: to.Usercode, Display: strings.ToValidUTF8(text[:min(len(text), maxRelayed)], ""),
 	}})
 }
 
-func (r *Reporter) post(l letter) {
+func (r *Reporter) post(l pending) {
 	l.change.Time = timestamppb.Now()
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -138,7 +138,7 @@ func (r *Reporter) post(l letter) {
 }
 
 // enqueue is called with the mutex held.
-func (r *Reporter) enqueue(host string, l letter) {
+func (r *Reporter) enqueue(host string, l pending) {
 	here, origin := r.manager.HostName(), wire.FoldName(host)
 	box := r.outboxes[origin]
 	switch {
@@ -156,9 +156,9 @@ func (r *Reporter) enqueue(host string, l letter) {
 		box = new(outbox)
 		r.outboxes[origin] = box
 		r.workers.Go(func() { r.deliver(host, box) })
-	case len(box.letters) >= MaxWaiting:
-		idle := slices.IndexFunc(box.letters, func(l letter) bool { return l.change.GetSequence() > box.sending })
-		display := slices.IndexFunc(box.letters[idle:], func(l letter) bool { return l.change.GetDisplay() != "" })
+	case len(box.queue) >= MaxWaiting:
+		idle := slices.IndexFunc(box.queue, func(l pending) bool { return l.change.GetSequence() > box.sending })
+		display := slices.IndexFunc(box.queue[idle:], func(l pending) bool { return l.change.GetDisplay() != "" })
 		if display < 0 && l.change.GetDisplay() != "" {
 			box.dropped++
 			r.counts.Dropped++
@@ -168,17 +168,17 @@ func (r *Reporter) enqueue(host string, l letter) {
 	}
 	r.sequence++
 	l.change.Sequence, l.change.Dropped, box.dropped = r.sequence, box.dropped, 0
-	box.letters = append(box.letters, l)
+	box.queue = append(box.queue, l)
 }
 
 // drop leaves word of the gap with the change that follows it.
 func (r *Reporter) drop(box *outbox, i int) {
 	gap := &box.dropped
-	if i+1 < len(box.letters) {
-		gap = &box.letters[i+1].change.Dropped
+	if i+1 < len(box.queue) {
+		gap = &box.queue[i+1].change.Dropped
 	}
-	*gap += box.letters[i].change.GetDropped() + 1
-	box.letters = slices.Delete(box.letters, i, i+1)
+	*gap += box.queue[i].change.GetDropped() + 1
+	box.queue = slices.Delete(box.queue, i, i+1)
 	r.counts.Dropped++
 }
 
@@ -196,7 +196,7 @@ func (r *Reporter) deliver(host string, box *outbox) {
 		}
 		pause = firstPause
 		r.mu.Lock()
-		box.letters = slices.Delete(box.letters, 0, len(batch))
+		box.queue = slices.Delete(box.queue, 0, len(batch))
 		r.counts.Delivered += uint64(len(batch))
 		r.mu.Unlock()
 		for _, l := range batch {
@@ -207,22 +207,22 @@ func (r *Reporter) deliver(host string, box *outbox) {
 	}
 }
 
-func (r *Reporter) nextBatch(host string, box *outbox) []letter {
+func (r *Reporter) nextBatch(host string, box *outbox) []pending {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for len(box.letters) > 0 && time.Since(box.letters[0].change.GetTime().AsTime()) > MaxAge {
+	for len(box.queue) > 0 && time.Since(box.queue[0].change.GetTime().AsTime()) > MaxAge {
 		r.drop(box, 0)
 	}
-	if len(box.letters) == 0 || r.life.Err() != nil {
+	if len(box.queue) == 0 || r.life.Err() != nil {
 		delete(r.outboxes, wire.FoldName(host))
 		return nil
 	}
-	batch := slices.Clone(box.letters[:min(len(box.letters), maxBatch)])
+	batch := slices.Clone(box.queue[:min(len(box.queue), maxBatch)])
 	box.sending = batch[len(batch)-1].change.GetSequence()
 	return batch
 }
 
-func (r *Reporter) send(host string, batch []letter) error {
+func (r *Reporter) send(host string, batch []pending) error {
 	c, err := r.manager.Open(r.life, hostsvc.StatusChange, host, caller.Identity{}, nil)
 	if err != nil {
 		return err

@@ -43,7 +43,7 @@ func TestWaitingChangesAreBoundedAndDisplaysGoFirst(t *testing.T) {
 		}
 		r.mu.Lock()
 		changes, gaps := 0, r.outboxes["B"].dropped
-		for _, l := range r.outboxes["B"].letters {
+		for _, l := range r.outboxes["B"].queue {
 			if gaps += l.change.GetDropped(); l.change.GetDisplay() == "" {
 				changes++
 			}

@@ -80,12 +80,12 @@ func pour(c *hostsvc.Conversation, d serial.Port) error {
 
 // AwaitWriting waits for a writer to finish with the data of a user who has gone. It
 // returns when done is closed, when ctx ends, or when the count of what was written
-// stands still for process.ReadPatience.
+// stands still for process.ReadTimeout.
 func AwaitWriting(ctx context.Context, done <-chan struct{}, written *atomic.Uint64) {
 	for {
 		before := written.Load()
 		select {
-		case <-time.After(process.ReadPatience):
+		case <-time.After(process.ReadTimeout):
 			if written.Load() != before {
 				continue
 			}

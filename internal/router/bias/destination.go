@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// MaxUnreachable is how many unreachable nodes are remembered for good.
+	// MaxUnreachable is how many unreachable nodes are remembered with no time limit.
 	// Beyond that, those that have been so for forgetAfter are forgotten.
 	MaxUnreachable = 1024
 	forgetAfter    = time.Minute
@@ -28,10 +28,11 @@ type routing struct {
 	resistance uint16
 }
 
-// distance returns the hops and resistance from this node, which saturate.
+// distance returns the hops and resistance from this node, each capped at the most that
+// its type holds.
 func (r routing) distance() (hops uint8, resistance uint16) {
 	sum := int32(r.resistance) + int32(r.via.working)
-	if penalty := int32(r.via.penalty); sum < 2*penalty { // a higher one could pass MAXRF
+	if penalty := int32(r.via.penalty); sum < 2*penalty { // on a longer path the penalty could pass MAXRF, and make it unusable
 		sum += penalty
 	}
 	return uint8(min(int(r.hops)+1, math.MaxUint8)), saturate(sum)
@@ -56,8 +57,8 @@ type destination struct {
 	forward wire.NodeAddress
 
 	holdDown
-	told        queue.Path // what the port level believes
-	interrupted bool       // the route was lost, and the port level does not know
+	reported    queue.Path // as last reported to the port level
+	interrupted bool       // the route was lost, and that has not been reported
 	timed       bool       // listed in Table.timed
 	due         Time
 }
@@ -88,7 +89,7 @@ func (t *Table) learn(n *neighbor, entry wire.NetChangeEntry) *destination {
 		return nil
 	case !known:
 		t.destinations = slices.Insert(t.destinations, i,
-			&destination{address: entry.Node, offered: infinite, holdDown: holdDown{floor: infinite}, due: Never})
+			&destination{address: entry.Node, offered: infinite, holdDown: holdDown{feasible: infinite}, due: Never})
 	}
 	d := t.destinations[i]
 	at, found := slices.BinarySearchFunc(d.routings, n.address, func(r routing, a wire.NodeAddress) int {
@@ -149,7 +150,8 @@ func (t *Table) settleAll() {
 	}
 }
 
-// settle chooses a destination's routing, and tells those who need to know.
+// settle chooses a destination's routing, updates forwarding and the port level, and
+// queues any change for the neighbors.
 func (t *Table) settle(d *destination) {
 	d.due = Never
 	best, safe, hops := t.survey(d)
@@ -194,8 +196,8 @@ func (t *Table) publish(d *destination) {
 	}
 	// An interrupted path is announced even if it is the same as before, so that
 	// the port level resends what was lost on it.
-	if forward != Parked && t.phase != starting && (path != d.told || d.interrupted) {
-		d.told, d.interrupted = path, false
+	if forward != Parked && t.phase != starting && (path != d.reported || d.interrupted) {
+		d.reported, d.interrupted = path, false
 		t.out.PathChanged(d.address, path)
 	}
 }
@@ -207,7 +209,8 @@ func (t *Table) path(d *destination) queue.Path {
 	}
 	path := queue.Path{Reachable: true, Via: via.address, Hops: d.hops, Resistance: d.current.resistance, SegmentSize: t.config.SegmentSize}
 	if via.penalty != 0 {
-		// The port level sizes its segments by the resistance, and the line is no slower.
+		// The port level sizes its segments by the resistance. A penalty does not make the
+		// line slower, so it is left out.
 		r := d.routings[slices.IndexFunc(d.routings, func(r routing) bool { return r.via == via })]
 		path.Resistance = saturate(int32(r.resistance) + int32(via.working))
 	}

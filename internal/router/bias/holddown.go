@@ -10,7 +10,8 @@ import "time"
 // this node ever has (the feasibility condition of DUAL and Babel). Such a
 // routing is taken at once. Any other is held down: this node first advertises
 // the best safe routing, or that it has none, and gives the neighbors time to
-// withdraw what they built on its word. What remains after that is believed.
+// withdraw the routings that depend on this node. When that time is up the hold-down
+// is released, and the best routing that remains is taken.
 //
 // Updates are not acknowledged, so that time is an estimate. If it was too short
 // the route fails again, and the next hold-down is twice as long.
@@ -18,7 +19,7 @@ const (
 	firstHoldDown = 60 * time.Millisecond
 	maxHoldDown   = 8 * time.Second
 	maxDoublings  = 7
-	// holdDownMemory is the calm after which hold-downs are short again.
+	// holdDownMemory is the time after a release from which hold-downs are short again.
 	holdDownMemory = 10 * time.Second
 	// shortestUpdateBits is a NETCHANGE of one entry, with its link framing.
 	shortestUpdateBits = 24 * 8
@@ -30,15 +31,15 @@ const (
 
 // holdDown is a destination's defense against loops.
 type holdDown struct {
-	floor    int32 // the least resistance advertised since the last release
-	original int32 // the floor before the first of the recent releases
-	releases uint8 // recent ones
-	holding  bool
-	worsened Time // when the advertised resistance last rose
-	released Time
+	feasible       int32 // the feasible distance: the least resistance advertised since the last release
+	feasibleBefore int32 // that distance before the first of the recent releases
+	releases       uint8 // how many hold-downs have recently run out
+	holding        bool
+	worsened       Time // when the advertised resistance last rose
+	released       Time
 }
 
-func (h *holdDown) cannotLoop(r routing) bool { return int32(r.resistance) < h.floor }
+func (h *holdDown) cannotLoop(r routing) bool { return int32(r.resistance) < h.feasible }
 
 // choose returns the routing to use now, and sets d.due if a better one is held
 // down.
@@ -65,25 +66,25 @@ func (t *Table) choose(d *destination, best, safe choice) choice {
 	}
 	d.holding = holding
 	if t.phase != starting { // until then nothing is advertised
-		d.floor = min(d.floor, t.offer(chosen))
+		d.feasible = min(d.feasible, t.offer(chosen))
 	}
-	if t.offer(chosen) <= d.original {
-		d.releases = 0 // no loop could have restored the route so well
+	if t.offer(chosen) <= d.feasibleBefore {
+		d.releases = 0 // the route is as good as before, which one through a loop cannot be
 	}
 	return chosen
 }
 
 func (h *holdDown) release(now Time) {
 	if h.releases == 0 {
-		h.original = h.floor
+		h.feasibleBefore = h.feasible
 	}
-	h.floor, h.released, h.releases = infinite, now, min(h.releases+1, maxDoublings)
+	h.feasible, h.released, h.releases = infinite, now, min(h.releases+1, maxDoublings)
 }
 
-// conceal reports whether the port level should go on believing in a route that
-// is lost, and sets d.due for when that ends.
+// conceal reports whether the loss of a route is still to be hidden from the port
+// level, and sets d.due for when that ends.
 func (t *Table) conceal(d *destination) bool {
-	if !d.told.Reachable {
+	if !d.reported.Reachable {
 		return false
 	}
 	until := d.worsened + Concealment

@@ -14,11 +14,11 @@ import (
 const (
 	// A neighbor whose LINKCHANGE does not come is asked for it, with a pause
 	// that doubles between these bounds.
-	firstAskPause = 2 * time.Second
-	lastAskPause  = time.Minute
-	// attachPatience is how long a LINKCHANGE waits for the attach that it
-	// overtook.
-	attachPatience = 10 * time.Second
+	firstRefreshPause = 2 * time.Second
+	maxRefreshPause   = time.Minute
+	// attachTimeout is how long a LINKCHANGE is kept that arrived before this end
+	// attached the link.
+	attachTimeout = 10 * time.Second
 )
 
 // neighbor is an entry of the Router Neighbor Table.
@@ -30,16 +30,17 @@ type neighbor struct {
 	remote   wire.LinkChange // the latest
 	protocol uint8
 
-	local, working uint16 // resistances
+	// local is this end's resistance for the link, and working is the larger of the two ends'.
+	local, working uint16
 	// penalty is added to the routings through a neighbor that has gone quiet.
 	penalty     uint16
 	segmentSize int
 	pdn         uint8
 	updateTime  time.Duration // for the shortest NETCHANGE to cross the link
-	owedTable   bool
+	needsTable  bool
 
-	askPause                   time.Duration
-	askAt, restartBy, forgetAt Time
+	refreshPause                   time.Duration
+	refreshAt, restartBy, forgetAt Time
 }
 
 // up reports whether routing updates may be exchanged.
@@ -48,7 +49,7 @@ func (n *neighbor) up() bool { return n.heard && len(n.links) > 0 }
 func (n *neighbor) restarting() bool { return n.restartBy != Never }
 
 // LinkResistance returns the default resistance of parallel links: about the
-// milliseconds that a full segment takes to cross them.
+// milliseconds that a full segment takes to cross them (section 5, LINK RESISTANCE FACTOR).
 func LinkResistance(segmentSize int, maxResistance uint16, links ...queue.Link) uint16 {
 	rate := 0.0
 	for _, link := range links {
@@ -74,7 +75,7 @@ func (t *Table) findNeighbor(address wire.NodeAddress) *neighbor {
 func (t *Table) addNeighbor(address wire.NodeAddress) *neighbor {
 	i, ok := t.searchNeighbor(address)
 	if !ok {
-		t.neighbors = slices.Insert(t.neighbors, i, &neighbor{address: address, askAt: Never, restartBy: Never, forgetAt: Never})
+		t.neighbors = slices.Insert(t.neighbors, i, &neighbor{address: address, refreshAt: Never, restartBy: Never, forgetAt: Never})
 	}
 	return t.neighbors[i]
 }
@@ -88,7 +89,7 @@ func (t *Table) SetLinks(now Time, address wire.NodeAddress, links []queue.Link)
 	detached := len(links) < len(n.links)
 	n.links, n.forgetAt = links, Never
 	if len(links) == 0 {
-		n.heard, n.askAt = false, Never
+		n.heard, n.refreshAt = false, Never
 		if !n.restarting() {
 			t.removeNeighbor(n)
 		}
@@ -96,15 +97,15 @@ func (t *Table) SetLinks(now Time, address wire.NodeAddress, links []queue.Link)
 	}
 	t.measure(n)
 	t.sendLinkChange(n, wire.TopologicalChange)
-	n.owedTable = true
+	n.needsTable = true
 	if detached {
-		// The neighbor may have sent its table afresh before we saw the link
-		// fail, and older updates may have come off that link since. None can
-		// come now, so what we ask for now is the last word.
+		// Old updates from the failed link may have arrived after the neighbor's newer
+		// table, and overwritten it. No more can come now, so a table that is asked for
+		// now will be correct.
 		t.sendLinkChange(n, wire.RoutingRefresh)
 	}
-	if !n.heard && n.askAt == Never {
-		n.askPause, n.askAt = firstAskPause, now+firstAskPause
+	if !n.heard && n.refreshAt == Never {
+		n.refreshPause, n.refreshAt = firstRefreshPause, now+firstRefreshPause
 	}
 	t.settleAll()
 }
@@ -172,9 +173,9 @@ func (t *Table) LinkChange(now Time, from wire.NodeAddress, change wire.LinkChan
 	t.heardUpdate()
 	n := t.addNeighbor(from)
 	if len(n.links) == 0 && !n.restarting() {
-		n.forgetAt = now + attachPatience
+		n.forgetAt = now + attachTimeout
 	}
-	n.askAt = Never
+	n.refreshAt = Never
 	protocol, ok := t.version.Negotiate(change.Version)
 	if !ok {
 		t.out.Problem(from, fmt.Sprintf("neighbor #%d is not used: it speaks router protocol %d, this node speaks %d, and they have none in common",
@@ -190,11 +191,11 @@ func (t *Table) LinkChange(now Time, from wire.NodeAddress, change wire.LinkChan
 		t.compareLimits(n)
 	}
 	if len(n.links) == 0 {
-		return // it overtook our own attach, which will finish the job
+		return // it arrived before our own attach, and SetLinks does the rest
 	}
 	// After a topological change the neighbor may have lost all that we told it.
 	if first || change.Cause == wire.TopologicalChange || change.Cause == wire.RoutingRefresh {
-		n.owedTable = true
+		n.needsTable = true
 	}
 	t.measure(n)
 	if change.Cause == wire.RoutingRefresh {
@@ -245,7 +246,7 @@ func (t *Table) Refresh(now Time, address wire.NodeAddress) bool {
 	for _, n := range t.neighbors {
 		if len(n.links) > 0 && (address == 0 || n.address == address) {
 			t.sendLinkChange(n, wire.RoutingRefresh)
-			n.owedTable, found = true, true
+			n.needsTable, found = true, true
 		}
 	}
 	t.flush()
@@ -253,15 +254,15 @@ func (t *Table) Refresh(now Time, address wire.NodeAddress) bool {
 }
 
 // NeighborRestart keeps the routings through a neighbor that is starting afresh,
-// until its first NETCHANGE or the timeout. A further restart meanwhile does not
-// lengthen the wait.
+// until its first NETCHANGE or the timeout (section 5, NEIGHBOR RESTART TIMEOUT VALUE).
+// A further restart meanwhile does not lengthen the wait.
 func (t *Table) NeighborRestart(now Time, address wire.NodeAddress) {
 	n := t.findNeighbor(address)
 	if n == nil || !n.up() {
 		return
 	}
 	n.heard = false
-	n.askPause, n.askAt = firstAskPause, now+firstAskPause
+	n.refreshPause, n.refreshAt = firstRefreshPause, now+firstRefreshPause
 	if !n.restarting() {
 		n.restartBy = now + t.config.NeighborRestartTimeout
 		t.out.Restarting(address, true)
@@ -276,9 +277,9 @@ func (t *Table) endRestart(n *neighbor) {
 
 func (t *Table) tickNeighbors() {
 	for _, n := range slices.Clone(t.neighbors) {
-		if n.askAt <= t.now {
-			n.askPause = min(2*n.askPause, lastAskPause)
-			n.askAt = t.now + n.askPause
+		if n.refreshAt <= t.now {
+			n.refreshPause = min(2*n.refreshPause, maxRefreshPause)
+			n.refreshAt = t.now + n.refreshPause
 			t.sendLinkChange(n, wire.RoutingRefresh)
 		}
 		if n.restartBy > t.now && n.forgetAt > t.now {

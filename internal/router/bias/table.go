@@ -1,5 +1,12 @@
 // Package bias is the routing update mechanism: the table of potential routings
-// (the manual's RTI), of routings in use (RTC) and of neighbors (RNT).
+// (the manual's RTI), of routings in use (RTC) and of neighbors (RNT). See section 5,
+// ROUTING UPDATE MECHANISM.
+//
+// It is a distance-vector protocol. Neighbors agree on their link's resistance with
+// LINKCHANGE (neighbor.go), and advertise what they can reach with NETCHANGE. Each change
+// "settles" the destinations that it affects (destination.go): the routing of least
+// resistance is chosen, and forwarding, the port level and the neighbors are told.
+// holddown.go keeps those choices from forming loops.
 //
 // A Table is a plain state machine. Each input carries the time, the results go
 // to an Output, and Deadline says when Tick is due. It has no lock.
@@ -30,8 +37,9 @@ const (
 	Parked wire.NodeAddress = 0xFFFF
 )
 
-// nodeUpCap is how many node-up timeouts a starting router waits at most, since
-// a flapping neighbor would never leave it a quiet one.
+// nodeUpCap is how many node-up timeouts a starting router waits at most. Each update
+// restarts that timer (section 5, NODE UP TIMEOUT VALUE), so without a cap one flapping
+// neighbor would keep the router from ever advertising.
 const nodeUpCap = 5
 
 // Output receives a Table's results. It must not call the Table.
@@ -112,7 +120,7 @@ func (t *Table) heardUpdate() {
 func (t *Table) Deadline() Time {
 	deadline := min(t.quietAt, t.timedDue, t.forgetAt)
 	for _, n := range t.neighbors {
-		deadline = min(deadline, n.askAt, n.restartBy, n.forgetAt)
+		deadline = min(deadline, n.refreshAt, n.restartBy, n.forgetAt)
 	}
 	return deadline
 }
@@ -146,7 +154,7 @@ func (t *Table) Shutdown(now Time) {
 func (t *Table) enter(p phase) {
 	t.phase, t.quietAt = p, Never
 	for _, n := range t.neighbors {
-		n.owedTable = true
+		n.needsTable = true
 	}
 }
 
@@ -168,7 +176,7 @@ func (t *Table) Configure(now Time, c *config.Node) {
 			t.compareLimits(n)
 		}
 		if widened {
-			// What was refused was not kept, so it must be heard again.
+			// Entries that validation refused were not stored, so the neighbor must send them again.
 			t.sendLinkChange(n, wire.RoutingRefresh)
 		}
 	}
@@ -199,17 +207,17 @@ func admitsMore(old, c *config.Node) bool {
 }
 
 // flush sends each neighbor what this input changed, or the whole table if it
-// is owed that.
+// needs that.
 func (t *Table) flush() {
 	var whole []wire.NetChangeEntry
 	for _, n := range t.neighbors {
 		switch {
 		case t.phase == starting || !n.up():
-		case n.owedTable:
+		case n.needsTable:
 			if whole == nil {
 				whole = t.wholeTable()
 			}
-			n.owedTable = false
+			n.needsTable = false
 			t.out.Advertise(n.address, whole)
 		case t.phase == operating && len(t.changed) > 0:
 			t.out.Advertise(n.address, t.changed)

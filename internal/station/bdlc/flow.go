@@ -10,12 +10,12 @@ const (
 	// queueAllowance is how long frames may wait in the line below us, where the
 	// router's fair queue cannot reorder them.
 	queueAllowance = 15 * time.Millisecond
-	// On a lossy line what waits there is also sent twice.
+	// A lossy line gets less, since every frame queued behind a lost one is sent again.
 	lossyQueueAllowance = 2 * time.Millisecond
-	// lossMemory is how long after a loss the link stays alert for the next.
+	// lossMemory is how long after a loss the line still counts as lossy.
 	lossMemory = 10 * time.Second
-	// crowdedSamples slow round trips with the least possible in flight mean
-	// that the line itself may have grown longer.
+	// After crowdedSamples slow round trips with the least possible in flight, queueing
+	// cannot be the cause. The line's own delay may have grown, so it is measured again.
 	crowdedSamples = 8
 	minLossyWindow = 3
 )
@@ -57,7 +57,7 @@ func (p *recentPeak) add(size int) { *p = max(recentPeak(size), *p-*p/64) }
 
 // floor returns the least that may be in flight: one frame being sent and one
 // being acknowledged, and a third if acknowledgments wait behind long frames.
-// Taking turns needs more, to be worth the turnaround.
+// Two-way alternate operation needs four, to make up for the time that each turnaround costs.
 func (f *flow) floor(alternate bool) int {
 	frame := int(max(f.largestSent, f.largestReceived, 1))
 	switch {
@@ -72,8 +72,8 @@ func (f *flow) floor(alternate bool) int {
 func (f *flow) byteLimit(alternate bool) int { return max(f.limit, f.floor(alternate)) }
 
 // frameLimit keeps down what a loss wastes, since every frame behind a lost one
-// is sent again. It also stays within half the numbers for a while, where the
-// receiver can tell a duplicate from a gap.
+// is sent again. For a while after a loss it also stays within half the sequence numbers,
+// where the receiver can tell a duplicate from a gap.
 func (f *flow) frameLimit(modulo int) int {
 	if !f.hasLost {
 		return modulo

@@ -276,16 +276,16 @@ func (l *Link) expire() {
 	l.announce()
 }
 
-// watchArrival notices a long frame that is coming in slowly. Endless noise is
-// not one, since no frame is that long.
+// watchArrival tells the machine when a long frame is still coming in, so that its timers
+// wait for it. Bytes beyond twice the longest frame are noise, and do not count.
 func (l *Link) watchArrival(now time.Duration) {
 	a, m, bytes := &l.arrival, l.machine, l.line.Counts().BytesIn
 	switch poll := lengthFramedPoll(m.modulo); {
 	case a.frames != m.counts.FramesReceived:
 		a.frames, a.began = m.counts.FramesReceived, bytes
 	case bytes-a.seen == poll || bytes-a.seen == 2*poll:
-		// A frame whose length was damaged is swallowing the other end's polls. If
-		// that befell both ends, each would keep the other waiting for minutes.
+		// Only polls are arriving, and a frame with a damaged length field is taking them for
+		// its data. If that counted as progress at both ends, the link would stall for minutes.
 	case bytes > a.seen && bytes-a.began < 2*uint64(m.settings.MaxInformation):
 		m.Arriving(now)
 	}
@@ -380,7 +380,7 @@ func (l *Link) announce() {
 	l.signal()
 }
 
-// returned waits out a Take in progress, so that its units are returned too.
+// returned waits for any Take in progress to end, so that its units are returned too.
 func (l *Link) returned() []*buffer.Buffer {
 	l.taking.Lock()
 	defer l.taking.Unlock()

@@ -1,5 +1,5 @@
 // Package bdlc is the balanced link protocol of BNA, which X.25 links use as
-// LAPB.
+// LAPB (section 5, BDLC STATION GROUP, and section 9, BDLC LINK FRAME).
 //
 // Machine is the protocol, with no I/O and no clock: frames, commands and the
 // time go in, and frames, events and the next deadline come out. Link runs a
@@ -109,7 +109,7 @@ func (m *Machine) Close(now time.Duration) {
 	}
 }
 
-// Abandon closes the link without a word, because its line is gone.
+// Abandon closes the link and sends nothing, because its line is gone.
 func (m *Machine) Abandon(cause error) {
 	m.leave(cause)
 	m.enter(closed)
@@ -300,7 +300,7 @@ func unexpected(f wire.LinkFrame) error {
 
 func (m *Machine) receiveModeAnswer(f wire.LinkFrame, now time.Duration) {
 	if m.unanswered == 0 || f.Kind == wire.LinkDM && !f.PollFinal {
-		return // not an answer to us
+		return // no command of ours is outstanding, or the DM was unsolicited
 	}
 	m.unanswered--
 	switch {
@@ -310,7 +310,8 @@ func (m *Machine) receiveModeAnswer(f wire.LinkFrame, now time.Duration) {
 		m.unanswered = 0
 		m.ask(wire.LinkSABM, now)
 	default:
-		// Refusing both says nothing of the numbering, so the next try starts over.
+		// An end that refuses both SABME and SABM is closed, and may yet take modulo 128.
+		// So the next try starts again with the preferred mode.
 		m.asking, m.unanswered, m.retries = m.preferredMode(), 0, 0
 		m.raise(Refused)
 	}

@@ -2,20 +2,20 @@ package bdlc
 
 import "time"
 
-// A link is given up only after RETRYLIMIT timeouts, since a reset is dear. Long before
+// A link is given up only after RETRYLIMIT timeouts, since a reset costs much. Long before
 // that, it says that the other end has gone quiet, so that the router can use another
 // path meanwhile. Three things keep this from making routes flap: the wait follows the
-// response time, so a slow line is never quiet; a timer that fires late shows that this
-// machine was the busy one; and each false alarm doubles the wait.
+// response time, so a slow line is never quiet; a timer that fires late is ignored, since
+// this process was the one that paused; and each false alarm doubles the wait.
 const (
 	maxFalseAlarms = 4
-	// falseAlarmMemory is the calm after which the wait is short again.
+	// falseAlarmMemory is how long a false alarm keeps the wait doubled.
 	falseAlarmMemory = 5 * time.Minute
 	// lateTimer is the delay of a timer that shows a pause of this process.
 	lateTimer = 50 * time.Millisecond
 )
 
-// silence watches for an end that owes an answer and gives none.
+// silence times how long an answer from the other end has been outstanding.
 type silence struct {
 	// silentFrom is when the wait began, unless the other end has been heard since.
 	silentFrom time.Duration

@@ -8,8 +8,8 @@ import (
 	"github.com/openbna/bna/internal/wire/buffer"
 )
 
-// An acknowledgment waits for data to ride on, until this many bytes or a
-// quarter of the sequence numbers are owed.
+// An acknowledgment is delayed so that an information frame can carry it, until this many
+// bytes or a quarter of the sequence numbers are unacknowledged.
 const acknowledgeBytes = 128 << 10
 
 type receiver struct {
@@ -63,7 +63,7 @@ func (m *Machine) Receive(frame *buffer.Buffer, now time.Duration) bool {
 		return false
 	}
 	if m.state != open || m.settings.Alternate {
-		m.heardAt = now // ends that take turns leave the idle poll to one of them
+		m.heardAt = now // when the ends take turns, any frame restarts the idle timer, so that only one polls
 	}
 	command := m.settings.Addressing.isCommand(f.Address)
 	if isCommandOnly(f.Kind) && !command || isResponseOnly(f.Kind) && command {
@@ -225,7 +225,7 @@ func (m *Machine) followTurn(f wire.LinkFrame, poll bool, now time.Duration) {
 		m.holdUntil = now + minLossyWait + m.settings.transmitTime(shortFrame)
 	case m.collided && m.polls == 0:
 		// Both turns got through, as they do where the line is really full duplex.
-		// The incoming end sits one out, or the two would stay in step.
+		// The incoming end skips a turn, or the two would go on sending at the same time.
 		m.collided = false
 		m.holdUntil = now + m.flow.least + m.settings.transmitTime(int(m.flow.largestReceived)+2*shortFrame)
 	default:

@@ -150,8 +150,8 @@ func (m *Machine) Output(out *Output, now time.Duration) {
 		m.outputResponses(out)
 	} else {
 		if m.sendable() > m.next {
-			// An N(R) is of no use until its frame has ended, so it goes ahead of a
-			// slow frame instead of in it.
+			// The other end cannot act on an N(R) until its whole frame has arrived. So an RR goes
+			// ahead of a slow frame.
 			m.wantAcknowledge = m.isSlow(m.next) && m.owedFrames > 0
 		}
 		m.outputResponses(out)
@@ -195,8 +195,8 @@ func (m *Machine) readiness() wire.LinkKind {
 func (m *Machine) outputCommands(out *Output, now time.Duration) {
 	end := m.sendable()
 	if end > m.next && !m.settings.Alternate && m.isSlow(m.next) {
-		// What the line has been given cannot be overtaken. One slow frame at a time
-		// lets our REJ out sooner, and leaves fewer to be wasted by the other end's.
+		// Nothing can overtake frames that were given to the line. Giving it one slow frame at a
+		// time lets a REJ of ours go sooner, and wastes fewer frames if the other end sends one.
 		end = m.next + 1
 	}
 	if m.flow.draining && m.next == m.acknowledged {
@@ -298,7 +298,7 @@ func (m *Machine) receiveFinal(now time.Duration) {
 	}
 	if m.staleFinals > 0 {
 		m.staleFinals--
-		if m.polls > 0 && m.acknowledged >= m.checkpoint { // nothing is left to ask
+		if m.polls > 0 && m.acknowledged >= m.checkpoint { // all that the poll asked about is acknowledged
 			m.staleFinals, m.polls = min(m.staleFinals+m.polls, maxResponses), 0
 			m.restartResponseTimer(now)
 		}
@@ -322,16 +322,16 @@ func (m *Machine) receiveFinal(now time.Duration) {
 	}
 }
 
-// answersEarlierPoll reports whether an F bit came too soon to have waited for
-// the frames that it seems to call lost. Believing it would start a second chain
-// of polls, each answered out of turn.
+// answersEarlierPoll reports whether an F bit came too soon to answer the latest poll. Taking
+// it for that answer would resend frames that are only on their way, and every later F
+// bit would be matched with the wrong poll too.
 func (m *Machine) answersEarlierPoll(now time.Duration) bool {
 	return m.acknowledged < m.checkpoint && m.polls == 1 && !m.settings.Alternate &&
 		now-m.slot(m.checkpoint-1).sentAt < m.flow.smoothed*5/8
 }
 
 // goBack sends again from the oldest unacknowledged frame, unless that frame
-// went too recently for the complaint to be about it.
+// was sent too recently for the REJ or the F bit to be about it.
 func (m *Machine) goBack(now time.Duration) {
 	if m.next == m.acknowledged || now-m.slot(m.acknowledged).sentAt < m.flow.least/2 {
 		return

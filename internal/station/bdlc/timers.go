@@ -37,8 +37,8 @@ func (m *Machine) responseTime() time.Duration {
 	bytes := min(m.bytes, s.MaxInformation) + 2*s.MaxInformation/s.RetryLimit
 	switch {
 	case m.beatsSpeed():
-		// Short frames beat Speed. In case that was only a shaper's burst, the retries
-		// still cover a frame much longer than any that has.
+		// Short frames have crossed faster than Speed allows. That may have been only a shaper's
+		// burst, so if much longer frames are now sent, the retries together still allow for Speed.
 		if bytes = 0; int(m.flow.largestSent) > 2*m.flow.largestQuick {
 			bytes = 2 * min(m.bytes, s.MaxInformation) / s.RetryLimit
 		}
@@ -66,8 +66,8 @@ func (m *Machine) staggered(wait time.Duration) time.Duration {
 	return wait
 }
 
-// firstWait is how long an answer should take. A poll is cheap and frames are
-// sent again only on its evidence, so this can be tight.
+// firstWait is how long an answer should take. It can be short, since its end
+// sends only a poll, and frames are sent again only if the answer shows them lost.
 func (m *Machine) firstWait(now time.Duration) time.Duration {
 	s, full := &m.settings, m.responseTime()
 	lossy := m.flow.lossy(now)
@@ -157,7 +157,7 @@ func (m *Machine) Tick(now time.Duration) {
 
 func (m *Machine) pollAgain(now time.Duration) {
 	full := m.responseTime()
-	// Counting timeouts, and not time, forgives a pause of our own process.
+	// Timeouts are counted, and not the time, so that a pause of this process resets no link.
 	if m.wait >= full-full/8 && (m.polls > 0 || m.wantPoll) {
 		m.counts.Timeouts++
 		if m.retries++; m.retries >= m.settings.RetryLimit {

@@ -5,8 +5,8 @@ import "github.com/openbna/bna/internal/wire"
 // On a long, fast line, 127 frames do not fill a round trip. Both ends count frames from
 // the opening of the link, so the numbers can be lengthened without a reset. An end that
 // runs out of them sends only wide frames from then on, and so does one that receives a
-// wide frame. An end opens its window once it has received one, since no short N(R) can
-// follow that on a line that keeps its order.
+// wide frame. An end uses WideWindow only once it has received a wide frame: on a line that
+// keeps its order, no 7-bit N(R), which would then be ambiguous, can follow that.
 
 // WideWindow is how many frames may then be unacknowledged.
 const WideWindow = 2047

@@ -25,13 +25,13 @@ const (
 )
 
 const (
-	// clearPatience is how long a person's clear waits behind unacknowledged data.
-	clearPatience = 2 * time.Second
-	// guestPatience is how long the data of a guest who has gone may wait on a silent call.
-	guestPatience = time.Minute
-	// interruptPatience is how long later data waits for an interrupt's confirmation. X.25
+	// clearTimeout is how long a person's clear waits behind unacknowledged data.
+	clearTimeout = 2 * time.Second
+	// guestTimeout is how long the data of a guest who has gone may wait on a silent call.
+	guestTimeout = time.Minute
+	// interruptTimeout is how long later data waits for an interrupt's confirmation. X.25
 	// needs no such wait, but a confirmation is the only sign that the interrupt left first.
-	interruptPatience = 500 * time.Millisecond
+	interruptTimeout = 500 * time.Millisecond
 	// maxInterrupts may be unconfirmed or waiting their turn. More are dropped.
 	maxInterrupts = 4
 )
@@ -137,7 +137,7 @@ func (c *circuit) interrupt(data byte) {
 	default:
 		return
 	}
-	confirmed, giveUp := make(chan struct{}), time.Now().Add(interruptPatience)
+	confirmed, giveUp := make(chan struct{}), time.Now().Add(interruptTimeout)
 	go func() {
 		_ = c.call.Interrupt(c.ctx, []byte{data}) // a clear or a reset also arrives among the data
 		<-c.interrupts

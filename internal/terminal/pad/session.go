@@ -179,13 +179,13 @@ func (s *session) deadline() (time.Time, func()) {
 	case s.mode == dropping && !s.scripted():
 		return s.active.Add(pasteGap), func() { s.engaged = false; s.enterCommands() }
 	case c != nil && c.clearing && (!s.scripted() || c.invited):
-		return c.clearingSince.Add(clearPatience), func() { s.cleared(nil) }
+		return c.clearingSince.Add(clearTimeout), func() { s.cleared(nil) }
 	case c != nil && c.draining && c.backlog == 0 && s.outputFailed:
 		return time.Time{}, func() { s.clear(false) }
 	case c != nil && c.draining && c.backlog == 0:
 		return s.active.Add(s.Linger), func() { s.clear(false) }
 	case c != nil && s.Guest && (s.input.ended || s.outputFailed):
-		return s.active.Add(guestPatience), func() { s.end(ErrIdle) }
+		return s.active.Add(guestTimeout), func() { s.end(ErrIdle) }
 	case s.IdleTimeout > 0:
 		return s.active.Add(s.IdleTimeout), func() { s.end(ErrIdle) }
 	}

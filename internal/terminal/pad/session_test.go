@@ -217,7 +217,7 @@ func TestAStalledCallCanBeBrokenAndCleared(t *testing.T) {
 		r.press("1\rstuck\r\x10break\r")
 		r.sent("INTERRUPT")
 		r.press("\x10clr\r")
-		time.Sleep(clearPatience - 1)
+		time.Sleep(clearTimeout - 1)
 		r.sent()
 		time.Sleep(time.Nanosecond)
 		r.sent("CLEAR")
@@ -340,7 +340,7 @@ func TestAnUnconfirmedInterruptHoldsNothingBack(t *testing.T) {
 		script := strings.NewReader("1\none\n\x10int\ntwo\n\x10reset\nthree\n\x10clr\n")
 		began := time.Now()
 		err := Run(t.Context(), Options{Network: unconfirming{r}, Input: script, Output: r, Signals: r, Parameters: parameters})
-		if r.sent("one\r", "INTERRUPT", "two\r", "RESET", "three\r", "CLEAR"); err != nil || time.Since(began) != interruptPatience {
+		if r.sent("one\r", "INTERRUPT", "two\r", "RESET", "three\r", "CLEAR"); err != nil || time.Since(began) != interruptTimeout {
 			t.Errorf("%v after %v", err, time.Since(began))
 		}
 	})

@@ -47,8 +47,8 @@ type program interface {
 	HangUp(ctx context.Context, fed <-chan struct{}) string
 }
 
-// manner says how a conversation treats its call.
-type manner struct {
+// callSettings says how a conversation treats its call.
+type callSettings struct {
 	// raw carries bytes alone, with no X.29.
 	raw    bool
 	parity parityRule
@@ -80,7 +80,7 @@ type traffic struct{ bytesIn, bytesOut, breaks atomic.Uint64 }
 //
 // The upper chain outlives the call, until the program has all that was acknowledged.
 type conversation struct {
-	manner
+	callSettings
 	call    *x25.Call
 	program program
 	inputs  chan input
@@ -106,10 +106,10 @@ type conversation struct {
 
 // converse returns when the call is cleared and the program has ended. If ctx ends first,
 // input that the program has not read is lost.
-func converse(ctx context.Context, call *x25.Call, p program, m manner, total *traffic) *conversation {
+func converse(ctx context.Context, call *x25.Call, p program, m callSettings, total *traffic) *conversation {
 	ctx, cancel := context.WithCancel(ctx)
 	c := &conversation{
-		manner: m, call: call, program: p, traffic: new(traffic), total: total, inputs: make(chan input, heldPackets),
+		callSettings: m, call: call, program: p, traffic: new(traffic), total: total, inputs: make(chan input, heldPackets),
 		answers: make(chan x29.Message, heldAnswers), wake: make(chan struct{}, 1),
 	}
 	if m.idleTimeout > 0 {

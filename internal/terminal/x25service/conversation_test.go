@@ -37,7 +37,7 @@ func call(t *testing.T, p program) *x25.Call {
 	}
 	go func() {
 		if called, err := listener.Next(t.Context()); err == nil && called.Accept(nil) == nil {
-			converse(t.Context(), called, p, manner{}, new(traffic))
+			converse(t.Context(), called, p, callSettings{}, new(traffic))
 		}
 	}()
 	placed, err := packets.Place(t.Context(), x25.Request{Called: "1"})
@@ -98,12 +98,12 @@ func TestAHangUpWaitsOnlyWhileInputIsTaken(t *testing.T) {
 		_ = c.Send(t.Context(), x25.Data{Bytes: make([]byte, 10*128), Confirm: true})
 		_ = c.Clear(0, 0, nil)
 		for i := range 8 {
-			time.Sleep(process.ReadPatience - time.Second)
+			time.Sleep(process.ReadTimeout - time.Second)
 			if _, err := io.ReadFull(theirs, make([]byte, 128)); err != nil {
 				t.Fatalf("packet %d: %v", i, err)
 			}
 		}
-		time.Sleep(3 * process.ReadPatience)
+		time.Sleep(3 * process.ReadTimeout)
 		if _, err := theirs.Read(make([]byte, 1)); err == nil {
 			t.Error("a reader that had stopped was not hung up on")
 		}

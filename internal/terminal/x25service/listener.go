@@ -140,7 +140,7 @@ func (s *Server) serveRaw(stream *line.Stream, network switchNetwork, options pa
 	if err != nil {
 		return err
 	}
-	c := s.converse(s.life, call, newConnection(stream), manner{raw: true, idleTimeout: options.IdleTimeout, linger: options.Linger}, new(traffic))
+	c := s.converse(s.life, call, newConnection(stream), callSettings{raw: true, idleTimeout: options.IdleTimeout, linger: options.Linger}, new(traffic))
 	if c.timedOut.Load() {
 		return pad.ErrIdle
 	}

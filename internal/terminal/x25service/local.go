@@ -21,7 +21,7 @@ const (
 	// the program in parts.
 	maxLine = 1000
 	// No event says that the program has read its input, so that is polled at these intervals.
-	firstLook, slowestLook = 50 * time.Microsecond, 200 * time.Millisecond
+	firstPoll, slowestPoll = 50 * time.Microsecond, 200 * time.Millisecond
 )
 
 // local is a program on a pseudo-terminal with external processing: the kernel
@@ -163,7 +163,7 @@ func (l *local) deliver() {
 // deliverLine waits until the last line has been read. With external processing
 // the kernel keeps no line ends, and one read would take them all.
 func (l *local) deliverLine(ctx context.Context) {
-	for pause := firstLook; l.process.Unread() > 0 && ctx.Err() == nil; pause = min(2*pause, slowestLook) {
+	for pause := firstPoll; l.process.Unread() > 0 && ctx.Err() == nil; pause = min(2*pause, slowestPoll) {
 		wakeup.Sleep(ctx, pause)
 	}
 	if ctx.Err() == nil {

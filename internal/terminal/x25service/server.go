@@ -228,13 +228,13 @@ func (s *Server) serve(v *service, call *x25.Call, settings settings, node *conf
 		return
 	}
 	if call.Accept(nil) != nil { // the caller has gone
-		s.converse(ctx, call, program, settings.manner(), &v.traffic) // only to hang up
+		s.converse(ctx, call, program, settings.callSettings(), &v.traffic) // only to hang up
 		return
 	}
 	began := time.Now()
 	s.count(func() { v.counts.Answered++ })
 	s.tellOfCall(v, info, api.ReportKind_REPORT_KIND_SERVICE, "answered with "+cmp.Or(settings.Program, settings.Connect), nil)
-	c := s.converse(ctx, call, program, settings.manner(), &v.traffic)
+	c := s.converse(ctx, call, program, settings.callSettings(), &v.traffic)
 	s.tellOfCall(v, info, api.ReportKind_REPORT_KIND_SERVICE, "ended: "+c.ending, map[string]uint64{
 		"bytes_in": c.traffic.bytesIn.Load(), "bytes_out": c.traffic.bytesOut.Load(), "breaks": c.traffic.breaks.Load(),
 		"message_errors": c.faults, "parity_errors": c.parityErrors, "seconds": uint64(time.Since(began).Seconds()),
@@ -242,7 +242,7 @@ func (s *Server) serve(v *service, call *x25.Call, settings settings, node *conf
 }
 
 // converse clears the call if the server is closed.
-func (s *Server) converse(ctx context.Context, call *x25.Call, p program, m manner, total *traffic) *conversation {
+func (s *Server) converse(ctx context.Context, call *x25.Call, p program, m callSettings, total *traffic) *conversation {
 	defer context.AfterFunc(s.ctx, func() { _ = call.Clear(packet.OutOfOrder, packet.MaintenanceAction, nil) })()
 	return converse(ctx, call, p, m, total)
 }

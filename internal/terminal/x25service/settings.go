@@ -36,9 +36,9 @@ type settings struct {
 
 func standardSettings(string) settings { return settings{PAD: true, Parity: parityAuto} }
 
-// manner needs valid settings.
-func (s settings) manner() manner {
-	m := manner{raw: !s.PAD, parity: parityRule{s.Parity, s.CheckParity}, idleTimeout: s.IdleTimeout}
+// callSettings needs valid settings.
+func (s settings) callSettings() callSettings {
+	m := callSettings{raw: !s.PAD, parity: parityRule{s.Parity, s.CheckParity}, idleTimeout: s.IdleTimeout}
 	m.parameters, _ = x28.ParseValues(s.Parameters)
 	return m
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/openbna/bna/internal/files/store"
 )
 
-// The files released*.go carry out a run with the requests of version 1. Requests
+// The files version1*.go carry out a run with the requests of version 1. Requests
 // that do not depend on an answer are pipelined, so small files cost no round trip each.
 
 // smallFile is the most that is fetched in the pipeline, and is too little to resume.
@@ -28,9 +28,9 @@ type emulation struct {
 	*pipeline
 	outgoing *outgoing
 
-	answering sync.Mutex // also guards restless
+	answering sync.Mutex // also guards changed
 	answer    store.Send
-	restless  []*hostpb.Step // gets to do again, since their files changed
+	changed   []*hostpb.Step // gets to do again, since their files changed
 }
 
 func (s *Session) emulate(ask func(store.Send) error, answer store.Send) error {
@@ -40,7 +40,7 @@ func (s *Session) emulate(ask func(store.Send) error, answer store.Send) error {
 		e.outgoing.close()
 	}
 	if e.drain() == nil && asked == nil {
-		for _, step := range e.restless {
+		for _, step := range e.changed {
 			e.inTurn(step, e.getAlone)
 		}
 	}

@@ -37,7 +37,7 @@ func (e *emulation) get(step *hostpb.Step) {
 		if err != nil || int64(len(data)) != listed.GetSize() || !store.Same(entryOf(response.GetInfo()), listed) {
 			e.answering.Lock()
 			defer e.answering.Unlock()
-			e.restless = append(e.restless, step)
+			e.changed = append(e.changed, step)
 			return nil
 		}
 		entry := entryOf(response.GetInfo())
