@@ -17,6 +17,7 @@ import (
 	"github.com/openbna/bna/internal/feature"
 	"github.com/openbna/bna/internal/feature/command"
 	"github.com/openbna/bna/internal/language/oim"
+	"github.com/openbna/bna/internal/report"
 )
 
 // MaxResponseSize bounds what the inquiries of one request return together.
@@ -85,7 +86,12 @@ func (n *Node) carryOut(ctx context.Context, pl *plan) (*api.ExecuteResponse, er
 	}
 	responses, ran, err := n.operate(ctx, pl)
 	if err != nil {
-		return nil, fmt.Errorf("%w%s", err, aftermath(summary != nil, ran, pl.operations-ran-1))
+		err = fmt.Errorf("%w%s", err, aftermath(summary != nil, ran, pl.operations-ran-1))
+		// The changes stay, so the caller still needs their warnings.
+		for _, warning := range summary.GetWarnings() {
+			err = fmt.Errorf("%w\nWarning: %s", err, report.Printable(warning))
+		}
+		return nil, err
 	}
 	switch {
 	case summary != nil:
