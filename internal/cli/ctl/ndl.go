@@ -2,6 +2,7 @@ package ctl
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -22,7 +23,7 @@ func (a *app) ndlCommand() *cobra.Command {
 		Example: "  bnactl ndl check site.ndl\n  bnactl ndl test site.ndl site.transcript",
 		Args:    cobra.ArbitraryArgs,
 		RunE: func(cmd *cobra.Command, words []string) error {
-			if len(words) > 0 && words[0][0] != '=' {
+			if len(words) > 0 && !strings.HasPrefix(words[0], "=") {
 				return usageError(fmt.Sprintf("ndl takes check, list, test or terminal, and not %.40q", words[0]))
 			}
 			return a.operate(cmd, append([]string{"NDL"}, words...))

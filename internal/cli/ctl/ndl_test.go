@@ -32,6 +32,7 @@ func TestNDLToolsNeedNoDaemon(t *testing.T) {
 	runNDLTool(t, "", 0, "REQUEST SELECTING", "ndl", "list", source)
 	runNDLTool(t, "", 0, ": ok, ", "ndl", "test", source, ndlExamples+"pollselect.transcript")
 	runNDLTool(t, "", exitFailed, "contention.transcript:2: the DCP sent EOT", "ndl", "test", source, ndlExamples+"contention.transcript")
+	runNDLTool(t, "", exitSyntax, "ndl takes check", "ndl", "")
 	runNDLTool(t, "", exitSyntax, "cannot be an address", "ndl", "terminal", "tcp://127.0.0.1:1", "LONG")
 }
 
