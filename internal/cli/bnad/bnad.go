@@ -85,7 +85,7 @@ SIGTERM or SIGINT leaves the network in good order; a second signal leaves at on
 	set.StringVar(&f.TLS.Key, "tls-key", "", "the certificate's private key `FILE`")
 	set.StringVar(&f.TLS.Authority, "tls-authority", "", "the certificate `FILE` of the authority that signs operators")
 	set.StringVar(&f.logLevel, "log-level", "info", "the least `LEVEL` to log: debug, info, warn or error")
-	set.DurationVar(&f.shutdownTimeout, "shutdown-timeout", 5*time.Second, "how long open dialogs may delay the exit after a signal")
+	set.Var(usage.Duration(&f.shutdownTimeout, 5*time.Second), "shutdown-timeout", "how long open dialogs may delay the exit after a signal")
 	root.MarkFlagsRequiredTogether("grpc", "tls-certificate", "tls-key", "tls-authority")
 	root.AddCommand(labCommand())
 	return root

@@ -11,6 +11,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
+	"github.com/openbna/bna/internal/cli/usage"
 )
 
 const (
@@ -29,12 +30,13 @@ has to be started there. Only what HOST has acknowledged is counted. It fills th
 lines on the way while it runs.`,
 		Args: cobra.ExactArgs(1),
 	}
-	duration := cmd.Flags().DurationP("time", "t", 2*time.Second, "about how long each of the three measurements runs")
+	var duration time.Duration
+	cmd.Flags().VarP(usage.Duration(&duration, 2*time.Second), "time", "t", "about how long each of the three measurements runs")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if *duration <= 0 {
+		if duration <= 0 {
 			return usageError("--time must be positive")
 		}
-		return a.bench(cmd.Context(), strings.ToUpper(args[0]), *duration)
+		return a.bench(cmd.Context(), strings.ToUpper(args[0]), duration)
 	}
 	return cmd
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/openbna/bna/internal/cli/usage"
 	"github.com/openbna/bna/internal/terminal/pad"
 	"github.com/openbna/bna/internal/terminal/pad/x28"
 	"github.com/openbna/bna/internal/wire/x3"
@@ -47,7 +48,7 @@ or the network clears it.`,
 	}
 	cmd.Flags().StringVar(&profile, "profile", "0", "the X.3 profile `N` to begin with: 0, 90 (simple) or 91 (transparent)")
 	cmd.Flags().StringVar(&set, "set", "", "a `LIST` of X.3 parameters to change, as 2:0,3:126")
-	cmd.Flags().DurationVar(&linger, "linger", 2*time.Second, "after the input ends, clear a call that has been silent this long")
+	cmd.Flags().Var(usage.Duration(&linger, 2*time.Second), "linger", "after the input ends, clear a call that has been silent this long")
 	cmd.Flags().BoolVar(&trustHost, "trust-host", false, "let the other end set parameter 1, the escape character, as some file transfers need")
 	return cmd
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
+	"github.com/openbna/bna/internal/cli/usage"
 	"github.com/openbna/bna/internal/report"
 )
 
@@ -42,8 +43,8 @@ Exits 0 only when every message came back.`,
 	flags := cmd.Flags()
 	flags.IntVarP(&p.count, "count", "c", 4, "send `N` messages; 0 goes on until interrupted")
 	flags.IntVarP(&p.size, "size", "s", 64, "the `BYTES` in a message")
-	flags.DurationVarP(&p.interval, "interval", "i", 200*time.Millisecond, "the pause between messages")
-	flags.DurationVarP(&p.timeout, "timeout", "W", 30*time.Second, "how long to wait for each answer")
+	flags.VarP(usage.Duration(&p.interval, 200*time.Millisecond), "interval", "i", "the pause between messages")
+	flags.VarP(usage.Duration(&p.timeout, 30*time.Second), "timeout", "W", "how long to wait for each answer")
 	return cmd
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
+	"github.com/openbna/bna/internal/cli/usage"
 	"github.com/openbna/bna/internal/language/render"
 	"github.com/openbna/bna/internal/report"
 )
@@ -176,7 +177,7 @@ for all of yours, and also tells of those that ended badly since you last asked.
 			return err
 		},
 	}
-	cmd.Flags().DurationVar(&timeout, "timeout", 0, "give up after this `TIME`, which leaves the requests alone")
+	cmd.Flags().Var(usage.Duration(&timeout, 0), "timeout", "give up after this `TIME`, which leaves the requests alone")
 	return cmd
 }
 

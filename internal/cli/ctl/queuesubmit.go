@@ -4,13 +4,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/spf13/cobra"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
 	"github.com/openbna/bna/internal/language/deck"
+	"github.com/openbna/bna/internal/language/oim"
 )
 
 // queueFlags are the flags of every command that queues a request.
@@ -33,7 +36,8 @@ func (f *queueFlags) addTo(cmd *cobra.Command) {
 
 // parseDeadline takes a length of time, the next such time of day, or a date and time.
 func parseDeadline(text string, now time.Time) (time.Time, error) {
-	if length, err := time.ParseDuration(text); err == nil {
+	// A length needs its unit here, since 1830 could be meant as a time of day.
+	if length, err := oim.ParseDuration(text); err == nil && strings.ContainsFunc(text, unicode.IsLetter) {
 		return now.Add(length), nil
 	}
 	if clock, err := time.Parse("15:04", text); err == nil {
