@@ -12,7 +12,6 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
-	"github.com/openbna/bna/internal/language/deck"
 	"github.com/openbna/bna/internal/language/oim"
 )
 
@@ -135,19 +134,15 @@ and prints each request's number. The output comes back by itself, for
 }
 
 func (a *app) queueJobs(ctx context.Context, q *client.Queue, s submission, terms client.QueueOptions) ([]*api.QueueRequest, error) {
-	text, err := a.readDeck(ctx, s.file)
+	text, err := a.readSubmission(ctx, &s)
 	if err != nil {
 		return nil, err
-	} else if s.file == "-" {
-		s.file = "stdin"
 	}
 	if s.script {
 		return single(q.StartScript(ctx, s.file, text, s.args, s.host, terms))
 	}
-	if lost := deck.LostAsDeck(text); lost != "" {
-		PrintError(a.stderr, Name+": ", fmt.Errorf("%s is queued as a deck, so %s; %s", s.file, lost, scriptAdvice))
-	}
-	return q.Start(ctx, s.file, text, s.host, terms)
+	requests, err := q.Start(ctx, s.file, text, s.host, terms)
+	return requests, a.adviseScript(s.file, text, len(requests), err)
 }
 
 func single(r *api.QueueRequest, err error) ([]*api.QueueRequest, error) {

@@ -101,11 +101,9 @@ func (a *app) startJobs(ctx context.Context, s submission) error {
 	if err != nil {
 		return err
 	}
-	text, err := a.readDeck(ctx, s.file)
+	text, err := a.readSubmission(ctx, &s)
 	if err != nil {
 		return err
-	} else if s.file == "-" {
-		s.file = "stdin"
 	}
 	send := a.sendDeck
 	if s.script {
@@ -132,23 +130,24 @@ func (a *app) startJobs(ctx context.Context, s submission) error {
 	return err
 }
 
-// sendDeck points to --script where that would have made a difference.
 func (a *app) sendDeck(ctx context.Context, c *client.Client, logOn *client.LogOn, s submission, text []byte) ([]client.Job, error) {
 	jobs, err := c.StartJobs(ctx, s.file, text, s.host, logOn)
+	return jobs, a.adviseScript(s.file, text, len(jobs), err)
+}
+
+// adviseScript takes the outcome of sending a file as a deck, and points to --script where
+// that would have made a difference.
+func (a *app) adviseScript(file string, text []byte, jobs int, err error) error {
 	if errors.Is(err, client.ErrInvalid) && deck.MayBeScript(text) {
-		return jobs, fmt.Errorf("%w\n%s was read as a deck; %s", err, s.file, scriptAdvice)
+		return fmt.Errorf("%w\n%s was read as a deck; %s", err, file, scriptAdvice)
 	}
-	if lost := deck.LostAsDeck(text); lost != "" && len(jobs) > 0 {
-		a.warn("%s was sent as a deck, so %s; %s", s.file, lost, scriptAdvice)
+	if lost := deck.LostAsDeck(text); lost != "" && jobs > 0 {
+		a.warn("%s was sent as a deck, so %s; %s", file, lost, scriptAdvice)
 	}
-	return jobs, err
+	return err
 }
 
 func (a *app) sendScript(ctx context.Context, c *client.Client, logOn *client.LogOn, s submission, text []byte) ([]client.Job, error) {
-	first, _, _ := bytes.Cut(text, []byte("\n"))
-	if clean, err := textfile.Decode(first); err == nil && clean != string(first) {
-		a.warn("%s has CR line ends, a byte-order mark or a wide encoding, which --script keeps and a shell does not expect", s.file)
-	}
 	spool := c.Spool(s.host, logOn)
 	task, err := spool.StartScript(ctx, filepath.Base(s.file), text, s.args...)
 	if err != nil {
@@ -157,10 +156,17 @@ func (a *app) sendScript(ctx context.Context, c *client.Client, logOn *client.Lo
 	return []client.Job{{Spool: spool, Task: task}}, nil
 }
 
-func (a *app) readDeck(ctx context.Context, file string) ([]byte, error) {
-	read := func() ([]byte, error) { return textfile.Read(file, deck.MaxFile) }
-	if file == "-" {
-		read = func() ([]byte, error) { return io.ReadAll(io.LimitReader(a.stdin, deck.MaxFile+1)) }
+// readSubmission returns the file's bytes. It gives standard input the name "stdin".
+func (a *app) readSubmission(ctx context.Context, s *submission) ([]byte, error) {
+	path := s.file
+	read := func() ([]byte, error) { return textfile.Read(path, deck.MaxFile) }
+	if path == "-" {
+		s.file, read = "stdin", func() ([]byte, error) { return io.ReadAll(io.LimitReader(a.stdin, deck.MaxFile+1)) }
 	}
-	return console.Interruptibly(ctx, read)
+	text, err := console.Interruptibly(ctx, read)
+	first, _, _ := bytes.Cut(text, []byte("\n"))
+	if clean, notText := textfile.Decode(first); s.script && notText == nil && clean != string(first) {
+		a.warn("%s has CR line ends, a byte-order mark or a wide encoding, which --script keeps and a shell does not expect", s.file)
+	}
+	return text, err
 }
