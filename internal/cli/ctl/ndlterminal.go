@@ -4,14 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/openbna/bna/internal/config"
-	"github.com/openbna/bna/internal/language/textfile"
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/line/serial"
 	"github.com/openbna/bna/internal/report"
@@ -109,6 +107,8 @@ func (p *terminalPlayer) play(ctx context.Context, medium config.Line) error {
 	go func() {
 		if err := readLines(ctx, p.stdin, typed); err != nil {
 			end(err)
+		} else if ctx.Err() == nil {
+			close(typed)
 		}
 	}()
 	for ended := false; !ended || p.stay || p.waiting() > 0; {
@@ -165,24 +165,6 @@ func readPort(ctx context.Context, port serial.Port, into chan<- []byte) error {
 		}
 		if err != nil && !serial.Passing(err) {
 			return err
-		}
-	}
-}
-
-// readLines closes its channel at the end of the input.
-func readLines(ctx context.Context, from io.Reader, into chan<- string) error {
-	for lines := textfile.NewLines(from, 64<<10); ; {
-		text, err := lines.Next()
-		if errors.Is(err, io.EOF) {
-			close(into)
-			return nil
-		} else if err != nil {
-			return err
-		}
-		select {
-		case into <- text:
-		case <-ctx.Done():
-			return nil
 		}
 	}
 }

@@ -1,6 +1,8 @@
 package ctl
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -9,6 +11,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/openbna/bna/internal/language/textfile"
 	"github.com/openbna/bna/internal/report"
 )
 
@@ -47,5 +50,22 @@ func printableLines(text string) string {
 		}
 		out.WriteString(report.Printable(text[:end]) + text[end:end+1])
 		text = text[end+1:]
+	}
+}
+
+// readLines passes on each line of an input, until that or ctx ends.
+func readLines(ctx context.Context, from io.Reader, into chan<- string) error {
+	for lines := textfile.NewLines(from, 64<<10); ; {
+		text, err := lines.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		select {
+		case into <- text:
+		case <-ctx.Done():
+			return nil
+		}
 	}
 }

@@ -1,14 +1,12 @@
 package ctl
 
 import (
-	"bufio"
 	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"sync"
 
@@ -85,12 +83,11 @@ func (c *sycomConsole) run(ctx context.Context, station, command string) error {
 }
 
 func readDeck(name string) ([]byte, error) {
-	file, err := os.Open(name)
-	if err != nil {
-		return nil, fmt.Errorf("%w; for a file in a pack, write READ PACK/title DISK", err)
+	cards, err := textfile.Read(name, deck.MaxFile)
+	if err != nil && !errors.Is(err, textfile.ErrTooLarge) {
+		err = fmt.Errorf("%w; for a file in a pack, write READ PACK/title DISK", err)
 	}
-	defer file.Close()
-	return io.ReadAll(io.LimitReader(file, deck.MaxFile+1))
+	return cards, err
 }
 
 // input returns the lines of standard input. It begins to read only now, so that one command leaves it alone.
@@ -102,37 +99,11 @@ func (c *sycomConsole) input(ctx context.Context) <-chan string {
 	c.lines = lines
 	go func() {
 		defer close(lines)
-		if c.stdin == nil {
-			return
+		if c.stdin != nil {
+			c.readError = readLines(ctx, c.stdin, lines)
 		}
-		from, err := c.decodedInput()
-		scanner := bufio.NewScanner(from)
-		for err == nil && scanner.Scan() {
-			select {
-			case lines <- scanner.Text():
-			case <-ctx.Done():
-				return
-			}
-		}
-		c.readError = cmp.Or(err, scanner.Err())
 	}()
 	return lines
-}
-
-// decodedInput reads a file whole, since it may be in any encoding. A pipe is read as it comes.
-func (c *sycomConsole) decodedInput() (io.Reader, error) {
-	file, isFile := c.stdin.(*os.File)
-	if !isFile {
-		return c.stdin, nil
-	} else if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() {
-		return file, nil //nolint:nilerr // reading will say what is wrong
-	}
-	data, err := io.ReadAll(file)
-	if err != nil {
-		return nil, err
-	}
-	text, err := textfile.Decode(data)
-	return strings.NewReader(text), err
 }
 
 func (c *sycomConsole) enterLines(ctx context.Context, console *client.Sycom) error {
@@ -146,9 +117,6 @@ func (c *sycomConsole) enterLines(ctx context.Context, console *client.Sycom) er
 		case line, more := <-c.input(ctx):
 			if !more {
 				return c.readError
-			}
-			if number == 1 {
-				line = strings.TrimPrefix(line, "\uFEFF")
 			}
 			switch err := c.reply(console.Enter(line)); {
 			case errors.Is(err, client.ErrRefused) && c.attended:
