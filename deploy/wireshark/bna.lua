@@ -410,7 +410,7 @@ local function read_link_header(tvb, tree, modulo)
   top:add(link.kind, control, kind)
   if kind == 0 then
     local ns = wide and math.floor(tvb(1, 2):le_uint() / 2) or extended and control:bitfield(0, 7) or control:bitfield(4, 3)
-    top:add(link.ns, control, ns)
+    top:add(link.ns, wide and tvb(1, 2) or control, ns)
     summary = summary .. " Ns=" .. ns
   end
   if numbered then

@@ -2,6 +2,7 @@ package capture_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -10,7 +11,13 @@ import (
 	"syscall"
 	"testing"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/observe/capture"
+	"github.com/openbna/bna/internal/testing/testnet"
 	"github.com/openbna/bna/internal/testing/testtool"
+	"github.com/openbna/bna/internal/wire"
 )
 
 // tshark returns a line for each frame, with each of the fields that it has as name=value.
@@ -100,4 +107,55 @@ func TestWiresharkShowsX25WithOrWithoutTheDissector(t *testing.T) {
 	full := tshark(t, path, true, "frame.interface_name", "bdlc.modulo", "bna.greeting.password", "bna.plm.title", "bna.port.text")
 	wantInOrder(t, only(full, "BTOA"), "greeting.password=********", "plm.title=NEWS", "port.text="+hex(message))
 	wantInOrder(t, only(full, "BTOC"), "bdlc.modulo=128 greeting.password=********", "plm.title=NEWS", "port.text="+hex(message))
+}
+
+func TestWiresharkReadsWideFramesAmongShortOnes(t *testing.T) {
+	t.Parallel()
+	testtool.Need(t, "tshark")
+	unit := wire.Greeting0{Version: wire.Version{Protocol: 2, Compatibility: wire.AlsoThePrevious}, Origin: 7}.Append(nil)
+	const command, response = wire.LinkAddressCommand, wire.LinkAddressResponse
+	var file bytes.Buffer
+	w, err := capture.NewWriter(&file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var want, explained []string
+	for _, f := range []wire.LinkFrame{
+		{Address: command, Send: 126, Receive: 5, Information: unit},
+		{Address: command, Wide: true, Send: 127, Receive: 5, Information: unit},
+		{Address: command, Wide: true, Send: 128, Receive: 300, PollFinal: true, Information: unit},
+		{Address: command, Wide: true, Send: 32767, Receive: 32767, Information: unit},
+		{Address: response, Wide: true, Kind: wire.LinkRR, Receive: 256, PollFinal: true},
+		{Address: response, Wide: true, Kind: wire.LinkREJ, Receive: 20001},
+		{Address: command, Wide: true, Kind: wire.LinkRNR, Receive: 128},
+		{Address: response, Kind: wire.LinkRR, Receive: 127, PollFinal: true},
+	} {
+		frame := &api.CapturedFrame{
+			Station: "S", Time: timestamppb.Now(), Modulo: wire.Modulo128, Header: f.AppendHeader(nil, wire.Modulo128), Information: f.Information,
+		}
+		if err := errors.Join(w.Write(frame), w.Flush()); err != nil {
+			t.Fatal(err)
+		}
+		modulo, send, greeting := wire.Modulo128, "", ""
+		if f.Wide {
+			modulo = wire.Modulo32768
+		}
+		if f.Kind == wire.LinkI {
+			send, greeting = fmt.Sprintf("bdlc.ns=%d ", f.Send), "protocol=2 greeting.node=7 "
+		}
+		want = append(want, fmt.Sprintf("bdlc.kind=0x%02x bdlc.modulo=%d %sbdlc.nr=%d bdlc.pf=%t %s\n", uint8(f.Kind), modulo, send, f.Receive, f.PollFinal, greeting))
+		explained = append(explained, " recv "+f.String())
+	}
+	path := filepath.Join(testnet.ShortDir(t), "wide.pcapng")
+	if err := os.WriteFile(path, file.Bytes(), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	// Versions of tshark differ in how they print a flag.
+	got := strings.NewReplacer("pf=0", "pf=false", "pf=1", "pf=true", "False", "false", "True", "true").Replace(
+		tshark(t, path, true, "bdlc.kind", "bdlc.modulo", "bdlc.ns", "bdlc.nr", "bdlc.pf", "bna.protocol", "bna.greeting.node"))
+	if got != strings.Join(want, "") {
+		t.Errorf("tshark shows\n%swant\n%s", got, strings.Join(want, ""))
+	}
+	lines, _ := bnactl(t.Context(), "decode", path)
+	wantInOrder(t, lines, explained...)
 }
