@@ -51,6 +51,10 @@ type SyntaxError struct{ error }
 // ErrIdle ends a session at its IdleTimeout.
 var ErrIdle = errors.New("the session was idle for too long")
 
+// maxUnwritten is the output at which the PAD writes before it takes another key. With
+// folding and padding one key can print megabytes, and a read holds thousands of keys.
+const maxUnwritten = 64 << 10
+
 // mode is what the input is taken for.
 type mode int
 
@@ -122,6 +126,12 @@ func (s *session) advance() {
 			s.execute(command)
 		} else if !s.takeKey() {
 			break
+		}
+		if s.machine.Unwritten() >= maxUnwritten {
+			s.flush()
+		}
+		if err := s.ctx.Err(); err != nil {
+			s.end(err)
 		}
 	}
 	if s.input.exhausted() && s.ready() && !s.ended {

@@ -25,6 +25,9 @@ func (m *Machine) Output() []byte {
 	return output
 }
 
+// Unwritten returns the length of what Output would give.
+func (m *Machine) Unwritten() int { return len(m.output) }
+
 // Stopped reports whether the user holds back the output. No more should be
 // received until that ends.
 func (m *Machine) Stopped() bool { return m.stopped || m.pageFull }
