@@ -15,6 +15,7 @@ import (
 
 	"github.com/openbna/bna/client"
 	"github.com/openbna/bna/internal/files/transfer"
+	"github.com/openbna/bna/internal/language/render"
 )
 
 // input is a file that convert reads. Its size is -1 if it is not known.
@@ -173,7 +174,7 @@ func (o streamOutput) discard() { _ = o.commit() }
 type printableWriter struct{ terminal io.Writer }
 
 func (w printableWriter) Write(p []byte) (int, error) {
-	_, err := io.WriteString(w.terminal, printableLines(string(p)))
+	_, err := io.WriteString(w.terminal, render.PrintableLines(string(p)))
 	return len(p), err
 }
 

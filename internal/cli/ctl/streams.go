@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
 	"time"
 
 	"golang.org/x/term"
@@ -38,19 +37,6 @@ func (a *app) hint(text string) (stop func() bool) {
 func copyStream(to io.Writer, from io.Reader) (int64, error) {
 	const piece = 4 * (16384 - 20)
 	return io.CopyBuffer(struct{ io.Writer }{to}, struct{ io.Reader }{from}, make([]byte, piece))
-}
-
-// printableLines is report.Printable for text that keeps its line feeds and tabs.
-func printableLines(text string) string {
-	var out strings.Builder
-	for {
-		end := strings.IndexAny(text, "\n\t")
-		if end < 0 {
-			return out.String() + report.Printable(text)
-		}
-		out.WriteString(report.Printable(text[:end]) + text[end:end+1])
-		text = text[end+1:]
-	}
 }
 
 // readLines passes on each line of an input, until that or ctx ends.

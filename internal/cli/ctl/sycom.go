@@ -165,7 +165,7 @@ func (c *sycomConsole) show(output *api.SycomOutput) {
 		fmt.Fprint(c.stdout, render.MessageJSON(output))
 	case kind == api.SycomOutputKind_SYCOM_OUTPUT_KIND_TERMINAL, kind == api.SycomOutputKind_SYCOM_OUTPUT_KIND_PRINT:
 		if screen {
-			text = []byte(printableLines(strings.ReplaceAll(string(text), "\r\n", "\n")))
+			text = []byte(render.PrintableLines(strings.ReplaceAll(string(text), "\r\n", "\n")))
 		}
 		_, _ = c.stdout.Write(text)
 		c.midLine = screen && !bytes.HasSuffix(text, []byte("\n"))
@@ -178,6 +178,6 @@ func (c *sycomConsole) show(output *api.SycomOutput) {
 			c.midLine = false
 			fmt.Fprintln(c.stdout)
 		}
-		fmt.Fprintln(to, printableLines(string(text)))
+		fmt.Fprintln(to, render.PrintableLines(string(text)))
 	}
 }

@@ -25,21 +25,21 @@ const (
 // maxSelected bounds the subfiles that one Select names.
 const maxSelected = 256
 
-// patience is how long a read or a write may wait.
-type patience struct {
+// waitLimit is how long a read or a write may wait.
+type waitLimit struct {
 	ctx      context.Context
 	dontWait bool
 }
 
 // within runs an operation under a request's timeout, and gives expired as the
 // error when that runs out.
-func within(ctx context.Context, timeout *durationpb.Duration, expired error, operation func(patience) error) error {
+func within(ctx context.Context, timeout *durationpb.Duration, expired error, operation func(waitLimit) error) error {
 	if timeout == nil || timeout.AsDuration() <= 0 {
-		return operation(patience{ctx, timeout != nil})
+		return operation(waitLimit{ctx, timeout != nil})
 	}
 	limited, cancel := context.WithTimeout(ctx, timeout.AsDuration())
 	defer cancel()
-	err := operation(patience{ctx: limited})
+	err := operation(waitLimit{ctx: limited})
 	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
 		return expired
 	}
@@ -53,7 +53,7 @@ func (s *Server) Read(ctx context.Context, request *api.ReadPortRequest) (*api.R
 		return nil, err
 	}
 	next := make([]*buffer.Buffer, 1)
-	err = within(ctx, request.GetTimeout(), port.ErrNoData, func(p patience) error { return t.readFirst(p, next) })
+	err = within(ctx, request.GetTimeout(), port.ErrNoData, func(p waitLimit) error { return t.readFirst(p, next) })
 	response := new(api.ReadPortResponse)
 	if err != nil {
 		response.Outcome, err = outcomeOf(err)
@@ -78,7 +78,7 @@ func (s *Server) Read(ctx context.Context, request *api.ReadPortRequest) (*api.R
 
 // readFirst reads one message, and narrows the target to its subfile. While the
 // user leaves earlier responses unread, it leaves the message in its subport.
-func (t *target) readFirst(p patience, into []*buffer.Buffer) error {
+func (t *target) readFirst(p waitLimit, into []*buffer.Buffer) error {
 	for {
 		if err := t.awaitInput(p); err != nil {
 			return err
@@ -93,7 +93,7 @@ func (t *target) readFirst(p patience, into []*buffer.Buffer) error {
 	}
 }
 
-func (t *target) awaitInput(p patience) error {
+func (t *target) awaitInput(p waitLimit) error {
 	switch {
 	case p.dontWait:
 		return nil
@@ -128,7 +128,7 @@ func (s *Server) Write(ctx context.Context, request *api.WritePortRequest) (*api
 	}
 	defer held.give(size)
 	response := new(api.WritePortResponse)
-	response.Outcome, err = outcomeOf(within(ctx, request.GetTimeout(), port.ErrNoBuffer, func(p patience) error {
+	response.Outcome, err = outcomeOf(within(ctx, request.GetTimeout(), port.ErrNoBuffer, func(p waitLimit) error {
 		for _, message := range request.GetMessages() {
 			if err := t.write(p, message); err != nil {
 				return err
@@ -140,7 +140,7 @@ func (s *Server) Write(ctx context.Context, request *api.WritePortRequest) (*api
 	return response, err
 }
 
-func (t *target) write(p patience, message []byte) error {
+func (t *target) write(p waitLimit, message []byte) error {
 	switch {
 	case t.subport == nil && p.dontWait:
 		return t.file.TryBroadcast(message)

@@ -3,8 +3,8 @@
 // every descendant. It does that when the program ends, when it is told to, and
 // when its socket to the daemon closes, as it does even after SIGKILL.
 //
-// A keeper is the daemon's own executable, started under the name Name. This
-// package takes over such a process before main, so it imports little.
+// A keeper is the daemon's own executable, started under the name Name. Its main
+// function then calls Run, and nothing else.
 package keeper
 
 import (

@@ -47,15 +47,11 @@ func attributes(list *api.AttributeList) string {
 
 // initFile keeps tabs, which a quoted value may hold.
 func initFile(file *api.InitFile) string {
-	var out strings.Builder
-	for text := range strings.Lines(file.GetText()) {
-		pieces := strings.Split(strings.TrimSuffix(text, "\n"), "\t")
-		for i := range pieces {
-			pieces[i] = report.Printable(pieces[i])
-		}
-		out.WriteString(strings.Join(pieces, "\t") + "\n")
+	text := PrintableLines(file.GetText())
+	if text != "" && !strings.HasSuffix(text, "\n") {
+		text += "\n"
 	}
-	return out.String()
+	return text
 }
 
 func versions(v *api.Versions) string {

@@ -125,3 +125,16 @@ func MessageJSON(message proto.Message) string {
 func line(format string, args ...any) string {
 	return report.Printable(fmt.Sprintf(format, args...)) + "\n"
 }
+
+// PrintableLines is report.Printable for text that keeps its line feeds and tabs.
+func PrintableLines(text string) string {
+	var out strings.Builder
+	for {
+		end := strings.IndexAny(text, "\n\t")
+		if end < 0 {
+			return out.String() + report.Printable(text)
+		}
+		out.WriteString(report.Printable(text[:end]) + text[end:end+1])
+		text = text[end+1:]
+	}
+}
