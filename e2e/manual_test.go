@@ -178,7 +178,7 @@ func (r *reader) check(prompt, command string, shown []string) {
 		if !inquiry.MatchString(command) || time.Now().After(deadline) {
 			r.t.Fatalf("%s %s\nThe page shows:\n%s\nIt printed:\n%s", prompt, command, strings.Join(direct, "\n"), output)
 		}
-		time.Sleep(200 * time.Millisecond)
+		time.Sleep(time.Second / 2)
 	}
 	for _, line := range shown {
 		if inBackground(line) {
@@ -275,7 +275,7 @@ func (r *reader) awaitBackground(shown string) {
 
 // await waits for a condition, which also returns what has been printed so far.
 func (r *reader) await(condition func() (string, bool), what string) {
-	for deadline := time.Now().Add(4 * patience); ; time.Sleep(10 * time.Millisecond) { // it may be compiling
+	for deadline := time.Now().Add(4 * patience); ; time.Sleep(30 * time.Millisecond) { // it may be compiling
 		printed, done := condition()
 		if done {
 			return
