@@ -52,7 +52,7 @@ func (n *network) initFile(node int, e edition) string {
 	case monitored:
 		more = ", MONITOR=TRUE"
 	case misspelt:
-		text.WriteString("ADD STATOIN " + spareStation + ";\n")
+		text.WriteString("ADD STATIONERY " + spareStation + ";\n")
 	case renumbered:
 		spec.address += 100
 	}
