@@ -37,14 +37,13 @@ func TestAGuestsKeysCannotPileUpOutput(t *testing.T) {
 func TestASessionStopsAmidKeysThatItHasRead(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	helps := 0
+	total := 0
 	err := askForHelp(ctx, t, func(p []byte) {
-		if len(p) >= maxUnwritten {
-			helps++
+		if total += len(p); total >= maxUnwritten {
 			stop()
 		}
 	})
-	if !errors.Is(err, context.Canceled) || helps != 1 {
-		t.Errorf("it printed HELP %d times, and ended with %v", helps, err)
+	if !errors.Is(err, context.Canceled) || total > 1<<20 { // one HELP is about 700 kB
+		t.Errorf("it printed %d bytes, and ended with %v", total, err)
 	}
 }
