@@ -1,8 +1,10 @@
 package jobs
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
 	"slices"
 	"sync"
@@ -29,6 +31,8 @@ type tokens struct {
 	numbers map[ticket]uint32
 	// removed are the tokens of jobs that were removed by somebody other than their sender's queue.
 	removed []ticket
+	// newer is set if a newer bnad wrote their list, which is then left as it is.
+	newer error
 }
 
 // ticket is a token with its owner, so that no user can stand in the way of another's job.
@@ -48,7 +52,14 @@ func (s *Spool) recoverTokens() {
 	data, err := s.store.ReadShared(removedFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		return
-	} else if err != nil || json.Unmarshal(data, &stored) != nil || stored.Version != spoolVersion || len(stored.Tickets) != len(stored.Numbers) {
+	} else if err == nil {
+		err = json.Unmarshal(data, &stored)
+	}
+	if stored.Version > spoolVersion {
+		s.tokens.newer = fmt.Errorf("it has version %d, and this daemon reads version %d", stored.Version, spoolVersion)
+		s.warn("the job spool's list of removed jobs is left as it is, so a repeat of one of those would run again: %v", s.tokens.newer)
+		return
+	} else if err != nil || stored.Version != spoolVersion || len(stored.Tickets) != len(stored.Numbers) {
 		s.warn("the job spool's list of removed jobs cannot be read, so a repeat of one of those would run again")
 		return
 	}
@@ -114,7 +125,7 @@ func (s *Spool) keepToken(t ticket) error {
 		stored.Numbers = append(stored.Numbers, s.tokens.numbers[t])
 	}
 	data, err := json.Marshal(stored)
-	if err != nil {
+	if err = cmp.Or(s.tokens.newer, err); err != nil {
 		return err
 	}
 	return s.store.WriteShared(removedFile, data)

@@ -1,6 +1,8 @@
 package jobs
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/openbna/bna/api/hostpb"
@@ -44,5 +46,22 @@ func TestAJobWithATokenIsAcceptedOnce(t *testing.T) {
 	must(t, remove(0, "U"))
 	if err := remove(0, "U"); fault.Code(err) != fault.NotFound || len(h.tokens.numbers) != 2 {
 		t.Errorf("after its sender removed a job there are %d tokens, and %v", len(h.tokens.numbers), err)
+	}
+}
+
+func TestANewerListOfRemovedJobsIsLeftAsItIs(t *testing.T) {
+	const newer = `{"version":2,"tickets":{}}`
+	path := filepath.Join(t.TempDir(), removedFile)
+	must(t, os.WriteFile(path, []byte(newer), 0o600))
+	h := newHost(t, filepath.Dir(path), DefaultLimits(), "")
+	h.Close() // so that no job starts
+	requests := images("true")
+	requests[1].Token = "T"
+	job, _, err := h.ask("ANN", requests...)
+	must(t, err)
+	_, _, err = h.ask("ANN", &hostpb.JobRequest{Kind: &hostpb.JobRequest_Remove{Remove: job.GetNumber()}})
+	must(t, err)
+	if kept, err := os.ReadFile(path); string(kept) != newer {
+		t.Errorf("the list is now %q: %v", kept, err)
 	}
 }

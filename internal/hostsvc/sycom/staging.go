@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -29,6 +30,8 @@ const (
 	stagedPrefix = "incoming-1-"
 	receiptsName = "receipts-1"
 )
+
+var versionedName = regexp.MustCompile(`^(?:incoming|receipts)-([0-9]+)`)
 
 var (
 	errNoStateDir = fault.New(fault.Unsupported, "this host has no state directory, which files and jobs on a SYCOM line need")
@@ -60,6 +63,13 @@ func keyOf(put sycom.Control, parts ...string) string {
 func (s *staging) prepare() error {
 	if s.folder == "" {
 		return errNoStateDir
+	}
+	// To pass over a newer bnad's receipts would be to deliver its files again.
+	entries, _ := os.ReadDir(s.folder) // there is none at first
+	for _, entry := range entries {
+		if match := versionedName.FindStringSubmatch(entry.Name()); match != nil && match[1] != "1" {
+			return fault.New(fault.Unsupported, "the SYCOM station's folder has a file of version %s, and this daemon reads version 1", match[1])
+		}
 	}
 	return stagingFault(os.MkdirAll(s.folder, 0o700))
 }

@@ -67,9 +67,19 @@ func LoadKey(dir string) (Key, error) {
 		err = fmt.Errorf("%s holds no key", path)
 	}
 	if err != nil {
-		return Key{}, fmt.Errorf("reading this host's key: %w; restore the file, or remove it to make a new key", err)
+		return Key{}, fmt.Errorf("reading this host's key: %w", withAdvice(err, "make a new key"))
 	}
 	return keyFrom([32]byte(stored.Private)), nil
+}
+
+var errNewer = errors.New("from a newer bnad")
+
+// withAdvice says what to do about a file that cannot be read. A newer bnad's is sound, and must stay.
+func withAdvice(err error, afresh string) error {
+	if errors.Is(err, errNewer) {
+		return err
+	}
+	return fmt.Errorf("%w; restore the file, or remove it to %s", err, afresh)
 }
 
 // load reads a file of the state directory, if it has the version that store writes.
@@ -80,10 +90,10 @@ func load[T any](path string, into *T) error {
 	}
 	var header struct{ Version int }
 	// The decoder's own errors are left out, since they can quote a private key.
-	if json.Unmarshal(text, &header) == nil && header.Version != storeVersion {
-		return fmt.Errorf("%s has format %d, and this program reads %d", path, header.Version, storeVersion)
+	if json.Unmarshal(text, &header) == nil && header.Version > storeVersion {
+		return fmt.Errorf("%s has format %d, %w; this one reads up to %d", path, header.Version, errNewer, storeVersion)
 	}
-	if json.Unmarshal(text, into) != nil {
+	if json.Unmarshal(text, into) != nil || header.Version != storeVersion {
 		return fmt.Errorf("%s is damaged", path)
 	}
 	return nil

@@ -42,7 +42,7 @@ func LoadKnown(dir string, failed func(error)) (*Known, error) {
 	path := filepath.Join(dir, KnownFile)
 	var stored storedKnown
 	if err := load(path, &stored); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("reading the other hosts' keys: %w; restore the file, or remove it to learn them afresh", err)
+		return nil, fmt.Errorf("reading the other hosts' keys: %w", withAdvice(err, "learn them afresh"))
 	}
 	return &Known{path: path, failed: failed, keys: stored.Hosts}, nil
 }
