@@ -109,3 +109,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "A request at {{ $labels.instance }} has waited for over a day. REQUESTS says why."
+
+      - alert: BNANDLLineDown
+        expr: bna_ndl_line_connected == 0 and bna_ndl_line_expected_up == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "NDL line {{ $labels.line }} of {{ $labels.instance }} is not connected. LINES says why."
+
+      # A station that fails is tried again and again. One that an operator has saved is not.
+      - alert: BNANDLStationFailing
+        expr: increase(bna_ndl_station_failures_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Station {{ $labels.station }} on NDL line {{ $labels.line }} of {{ $labels.instance }} keeps failing. TERMINALS says why."

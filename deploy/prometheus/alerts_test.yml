@@ -149,3 +149,26 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: B}
             exp_annotations: {summary: A request at B has waited for over a day. REQUESTS says why.}
+
+  - name: an NDL line is lost and a station fails, beside a dial-in line and a station that failed once
+    interval: 1m
+    input_series:
+      - {series: 'bna_ndl_line_connected{instance="A",line="DROP"}', values: 1x5 0x15}
+      - {series: 'bna_ndl_line_expected_up{instance="A",line="DROP"}', values: 1x20}
+      - {series: 'bna_ndl_line_connected{instance="A",line="DIALUP"}', values: 0x20}
+      - {series: 'bna_ndl_line_expected_up{instance="A",line="DIALUP"}', values: 0x20}
+      - {series: 'bna_ndl_line_connected{instance="A",line="YARD"}', values: 1x20}
+      - {series: 'bna_ndl_line_expected_up{instance="A",line="YARD"}', values: 1x20}
+      - {series: 'bna_ndl_station_failures_total{instance="A",line="YARD",station="ONE"}', values: 0+1x20}
+      - {series: 'bna_ndl_station_failures_total{instance="A",line="YARD",station="TWO"}', values: 0x17 1x2}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: BNANDLLineDown
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: A, line: DROP}
+            exp_annotations: {summary: NDL line DROP of A is not connected. LINES says why.}
+      - eval_time: 20m
+        alertname: BNANDLStationFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: A, line: YARD, station: ONE}
+            exp_annotations: {summary: Station ONE on NDL line YARD of A keeps failing. TERMINALS says why.}

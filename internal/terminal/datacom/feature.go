@@ -51,10 +51,12 @@ func (s *Server) collect(node meter.Scope) {
 	for _, c := range s.sorted() {
 		c.mu.Lock()
 		counts, connected := c.line.Counts, c.line.Connected()
+		expected := c.reachable() && !c.line.Saved() && !c.definition.Type.Has(ndl.DialIn|ndl.DialOut|ndl.Remote)
 		c.mu.Unlock()
 		scope := node.Within("ndl").With("line", c.name)
 		l := scope.Within("line")
 		l.Flag("connected", "Whether an NDL line has its connection.", connected)
+		l.Flag("expected_up", "Whether an NDL line should be connected: it has a medium, and is neither saved nor dialled on demand.", expected)
 		l.Counter("connections_total", "Connections that an NDL line has had.", counts.Connections)
 		l.Traffic("characters_total", "Characters on an NDL line.", counts.Sent, counts.Received)
 		l.Counter("discarded_characters_total", "Characters that arrived when no request wanted them.", counts.Discarded)
