@@ -3,6 +3,7 @@ package nsm
 import (
 	"context"
 	"maps"
+	"path/filepath"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -77,7 +78,7 @@ func watchCertificates(n certificateNeeds) (feature.Running, error) {
 		defer close(stopped)
 		w.run(ctx)
 	}()
-	return feature.Running{Configure: w.configure, Metrics: w.collect, Close: func() { stop(); <-stopped }}, nil
+	return feature.Running{Configure: w.configure, Metrics: w.collect, Tables: w.tables, Close: func() { stop(); <-stopped }}, nil
 }
 
 func (w *certificateWatch) configure(*config.Node) {
@@ -127,4 +128,23 @@ func (w *certificateWatch) collect(node meter.Scope) {
 	for path, end := range *w.ends.Load() {
 		node.With("file", path).Gauge("certificate_expiry_timestamp_seconds", "When the first certificate in a file ends; 0 if the file cannot be read.", float64(end))
 	}
+}
+
+// tables names no folder, since anyone may read the status page.
+func (w *certificateWatch) tables(show func(*api.Table)) {
+	t, ends := &api.Table{Title: "Certificates", Columns: []string{"File", "State", "Expires"}}, *w.ends.Load()
+	for _, path := range slices.Sorted(maps.Keys(ends)) {
+		end := time.Unix(ends[path], 0)
+		state, when := "VALID", end.UTC().Format("2006-01-02 15:04 UTC")
+		switch left := time.Until(end); {
+		case ends[path] == 0:
+			state, when = "UNREADABLE", ""
+		case left < 0:
+			state = "EXPIRED"
+		case left <= certs.ExpiryNotice:
+			state = "EXPIRING"
+		}
+		t.Rows = append(t.Rows, &api.Table_Row{Cells: []string{filepath.Base(path), state, when}})
+	}
+	show(t)
 }

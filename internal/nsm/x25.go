@@ -25,6 +25,7 @@ func x25Feature() feature.Feature {
 }
 
 type x25Needs struct {
+	Config  config.Source
 	Report  report.Sink
 	Network line.Network
 	Seeds   feature.Seeds
@@ -38,7 +39,12 @@ func startX25(n x25Needs) (feature.Running, error) {
 			n.Tap.Observe(tap.Frame{Station: name, Connection: connection, Sent: sent, X25: true, Information: b})
 		},
 	})
-	return feature.Running{Parts: []parts.Part{parts.Of(packets)}, Configure: packets.Configure, Close: packets.Close}, nil
+	tables := func(show func(*api.Table)) {
+		list := packets.Calls()
+		show(x25RouteTable(n.Config().X25Routes, list.GetLinks()))
+		show(x25CallTable(list.GetCalls()))
+	}
+	return feature.Running{Parts: []parts.Part{parts.Of(packets)}, Configure: packets.Configure, Close: packets.Close, Tables: tables}, nil
 }
 
 // X25 returns the X.25 packet level, which lives as long as the node.

@@ -13,7 +13,7 @@ func calls(list *api.CallList) string {
 		if c.Permanent {
 			calling, called = "PVC", "PVC"
 		}
-		t.add(c.Id, enumName(c.State), calling, callSide(c.FromSide), called, callSide(c.ToSide), c.BytesForward, c.BytesBack, c.Resets)
+		t.add(c.Id, enumName(c.State), calling, CallSide(c.FromSide), called, CallSide(c.ToSide), c.BytesForward, c.BytesBack, c.Resets)
 	}
 	text := t.text("There are no X.25 calls.")
 	if len(list.Links) > 0 {
@@ -37,8 +37,8 @@ func calls(list *api.CallList) string {
 	return text
 }
 
-// callSide shows a user, or a link with its channel, packet size and window.
-func callSide(side *api.X25Side) string {
+// CallSide shows a user, or a link with its channel, packet size and window.
+func CallSide(side *api.X25Side) string {
 	switch {
 	case side.GetLink() == "":
 		return side.GetUser()

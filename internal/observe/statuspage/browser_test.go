@@ -70,6 +70,9 @@ func TestThePageFollowsTheNetworkInABrowser(t *testing.T) {
 	await(`#tile-nodes`, "2 of 2")
 	await(`#stations tr[data-key="ATOB"]`, "1 Gbit/s · round trip")
 	await(`#routes tr[data-key="3"] .chip`, "B 2/")
+	await(`#host-table tr[data-key="2"]`, "sealed")
+	hosts["A"].Execute(`ADD STATION PDN TYPE=XOT (DIAL="tcp://127.0.0.1:1", AUTOINIT=FALSE); ADD X25ROUTE "99*" (VIA=PDN)`)
+	await(`#feature-X-25-routes tr[data-key="99*"] .state .badge.bad + .note`, "cannot use PDN")
 	if evaluate(`/NaN|undefined/.test(document.body.textContent)`) {
 		t.Error("the page reads a field that the node does not send")
 	}

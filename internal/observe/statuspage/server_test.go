@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/openbna/bna/internal/auth/caller"
+	"github.com/openbna/bna/internal/auth/certs"
 	"github.com/openbna/bna/internal/cli/ctl"
 	"github.com/openbna/bna/internal/observe/statuspage"
 	"github.com/openbna/bna/internal/testing/testnet"
@@ -112,6 +113,7 @@ func TestThePageShowsNothingThatUsersTyped(t *testing.T) {
 	for _, command := range []string{
 		"LOGGING = MAXIMUM", `PASSWORD #9 (SEND="xyzzy", EXPECT="xyzzy")`, `SEND A xyzzy`, `SENDTEST ATOB "xyzzy"`,
 		`ADD USER ANN (PASSWORD="xyzzy", ALLOW=(ODT))`,
+		`ADD STATION PDN TYPE=XOT (DIAL="tcp://127.0.0.1:1", AUTOINIT=FALSE)`, `ADD X25ROUTE "99*/xyzzy" (VIA=PDN)`,
 	} {
 		a.Execute(command)
 	}
@@ -124,6 +126,9 @@ func TestThePageShowsNothingThatUsersTyped(t *testing.T) {
 	})
 	if strings.Contains(strings.ToLower(body), "xyzzy") || strings.Contains(body, "LOGGING") {
 		t.Error(body)
+	}
+	if want := `["99*/…","DOWN","PDN","","cannot use PDN"]`; !strings.Contains(body, want) {
+		t.Errorf("the route %s is not in %s", want, body)
 	}
 }
 
@@ -153,6 +158,24 @@ func TestARunningTaskIsShownAndCountedWithoutItsArguments(t *testing.T) {
 	if !strings.Contains(get(t, b.HTTP+"/metrics"), `bna_task_active_programs{kind="task"} 1`) {
 		t.Error("the task is not in the metrics")
 	}
+}
+
+func TestACertificateIsShownWithItsState(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	if _, err := certs.CreateAuthority(dir, 2*certs.ExpiryNotice); err != nil {
+		t.Fatal(err)
+	}
+	files, err := certs.CreateNode(dir, 1, nil, certs.ExpiryNotice/2)
+	if err != nil {
+		t.Fatal(err)
+	}
+	h := testnet.Start(t, fmt.Sprintf(`LOCALIDENTITY = #1; ADD STATION S TYPE=BDLCDEDICATED (DIAL="tls://127.0.0.1:1",
+		CERTIFICATE=%q, KEY=%q, AUTHORITY=%q, AUTOINIT=FALSE); ENDINIT;`, files.Certificate, files.Key, files.Authority))
+	testnet.Await(t, "both certificates", func() bool {
+		body := get(t, h.HTTP+"/tables.json")
+		return strings.Contains(body, `["authority.crt","VALID",`) && strings.Contains(body, `["node-1.crt","EXPIRING",`)
+	})
 }
 
 func TestOnlyAViewerOfTheMapStartsTraces(t *testing.T) {

@@ -8,7 +8,6 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/auth/caller"
-	"github.com/openbna/bna/internal/language/render"
 	"github.com/openbna/bna/internal/nsm"
 	"github.com/openbna/bna/internal/observe/health"
 	"github.com/openbna/bna/internal/version"
@@ -99,7 +98,8 @@ type host struct {
 	State    string `json:"state"`
 	Reason   string `json:"reason"`
 	Subports uint32 `json:"subports"`
-	Protocol string `json:"protocol"`
+	Sealing  string `json:"sealing"`
+	Pinned   bool   `json:"pinned"`
 	Warning  string `json:"warning"`
 }
 
@@ -112,7 +112,7 @@ type subport struct {
 	YourUsercode string `json:"yourUsercode"`
 	Sent         uint64 `json:"messagesSent"`
 	Received     uint64 `json:"messagesReceived"`
-	Protocol     string `json:"protocol"`
+	Sealing      string `json:"sealing"`
 }
 
 type logEntry struct {
@@ -151,7 +151,7 @@ func viewOf(node *nsm.Node) *view {
 	v.Hosts = tableOf(node.Hosts(), func(h *api.Host) host {
 		return host{
 			Name: h.GetName(), Node: h.GetNode(), State: words(h.GetState(), "HOST_STATE_"), Reason: h.GetReason(), Subports: h.GetSubports(),
-			Protocol: render.PortProtocol(h.GetProtocol(), h.GetPinned()), Warning: h.GetWarning(),
+			Sealing: sealing(h.GetProtocol()), Pinned: h.GetPinned(), Warning: h.GetWarning(),
 		}
 	})
 	subports := node.Ports().Subports()
@@ -160,11 +160,22 @@ func viewOf(node *nsm.Node) *view {
 			Title: s.GetTitle(), Address: fmt.Sprintf("%d.%d", s.GetPortAddress(), s.GetSubportAddress()),
 			State: words(s.GetState(), "FILE_STATE_"), Usercode: s.GetUsercode(), YourHost: s.GetYourHost(),
 			YourUsercode: s.GetYourUsercode(), Sent: s.GetMessagesSent(), Received: s.GetMessagesReceived(),
-			Protocol: render.PortProtocol(s.GetProtocol(), s.GetPinned()),
+			Sealing: sealing(s.GetProtocol()),
 		}
 	})
 	v.Subports.Total = int(subports.GetTotal())
 	return v
+}
+
+// sealing says what a port protocol does for the traffic, since its number would read as a count.
+func sealing(protocol uint32) string {
+	switch protocol {
+	case 0:
+		return ""
+	case 1:
+		return "not sealed"
+	}
+	return "sealed"
 }
 
 func routeOf(r *api.Route) route {
@@ -200,7 +211,7 @@ func aboutTheNetwork(kind api.ReportKind) bool {
 		api.ReportKind_REPORT_KIND_NODE_REACHABLE, api.ReportKind_REPORT_KIND_NODE_UNREACHABLE,
 		api.ReportKind_REPORT_KIND_ROUTING_CHANGE, api.ReportKind_REPORT_KIND_ROUTER_ERROR,
 		api.ReportKind_REPORT_KIND_HOST_STATE, api.ReportKind_REPORT_KIND_HOST_REFUSED, api.ReportKind_REPORT_KIND_PORT_ERROR,
-		api.ReportKind_REPORT_KIND_X25_LINK, api.ReportKind_REPORT_KIND_X25_CALL:
+		api.ReportKind_REPORT_KIND_X25_LINK, api.ReportKind_REPORT_KIND_X25_CALL, api.ReportKind_REPORT_KIND_NDL_LINE:
 		return true
 	}
 	return false

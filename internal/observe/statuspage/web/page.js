@@ -98,5 +98,6 @@ byId('pause').addEventListener('click', event => {
   refresh();
 });
 addEventListener('hashchange', refresh);
+addEventListener('resize', () => history.length && showMap(history.at(-1)));
 document.addEventListener('visibilitychange', () => document.hidden || paused || refresh());
 refresh();

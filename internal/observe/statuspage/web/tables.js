@@ -4,11 +4,11 @@ import {byId, html, reconcile, set, setParts, setText} from './dom.js';
 import {age, bitRate, bytes, clock, count, duration} from './format.js';
 
 const tones = {
-  good: ['operating', 'active', 'quiet', 'opened', 'running', 'attach', 'node reachable'],
+  good: ['operating', 'active', 'quiet', 'opened', 'running', 'attach', 'node reachable', 'ready', 'connected', 'online', 'valid'],
   bad: ['stopped', 'unavailable', 'interrupted', 'blocked', 'detach', 'node unreachable', 'station failure',
-    'validation failure', 'host refused', 'router error', 'port error'],
+    'validation failure', 'host refused', 'router error', 'port error', 'down', 'not ready', 'out of order', 'expired', 'unreadable'],
   busy: ['configuring', 'initializing', 'shutting down', 'greeting', 'establishing', 'terminating', 'awaiting host',
-    'close pending', 'link reset', 'neighbor restart', 'neighbor busy', 'suspended'],
+    'close pending', 'link reset', 'neighbor restart', 'neighbor busy', 'suspended', 'waiting', 'calling', 'resetting', 'expiring'],
 };
 
 export const badge = (state, tone) =>
@@ -32,7 +32,7 @@ function tablesOf(view) {
         new Date(s.since) > 0 && [` ${age(s.since, view.time)}`, 'muted time'], note(s.reason)]],
       ['Neighbor', 'w2 minor', s => s.neighbor ? named(s.host, s.neighbor) : []],
       ['Line', 'w4 minor', s => [s.line, note(bitRate(s.bitsPerSecond) + (s.roundTripSeconds ? ` · round trip ${duration(s.roundTripSeconds)}` : ''))]],
-      ['Sent', 'w2 number', s => traffic(s.sendRate, s.bytesSent)],
+      ['Sent', 'w2 number sent', s => traffic(s.sendRate, s.bytesSent)],
       ['Received', 'w2 number minor', s => traffic(s.receiveRate, s.bytesReceived)],
       ['Errors', 'w1 number minor', s => [[count(s.errors), s.errors ? '' : 'muted']]],
     ],
@@ -50,15 +50,15 @@ function tablesOf(view) {
     columns: [
       ['Host', 'w3', h => named(h.name, h.node)],
       ['State', 'wide', h => [badge(h.state), note(h.reason || h.warning)]],
-      ['Protocol', 'w2', h => [h.protocol && badge(h.protocol, h.warning ? 'bad' : '')]],
-      ['Subports', 'w2 number', h => [[h.subports, h.subports ? '' : 'muted']]],
+      ['Traffic', 'w2', h => [h.sealing && badge(h.sealing, h.warning ? 'bad' : ''), note(h.pinned && 'key pinned')]],
+      ['Subports', 'w1 number minor', h => [[h.subports, h.subports ? '' : 'muted']]],
     ],
   }, {
     id: 'subports', title: 'Subports', table: view.subports, key: s => s.title + s.address, empty: 'No subport is open.',
     columns: [
       ['Port', 'wide', s => [strong(s.title), note(`${s.usercode} ${s.address}`)]],
-      ['State', 'w3', s => [badge(s.state)]],
-      ['With', 'w2', s => [s.yourHost || ['any host', 'muted'], note([s.yourUsercode, s.protocol].filter(Boolean).join(' · '))]],
+      ['State', 'w2', s => [badge(s.state)]],
+      ['With', 'w3', s => [s.yourHost || ['any host', 'muted'], s.yourUsercode && [` ${s.yourUsercode}`, 'muted'], note(s.sealing)]],
       ['Messages', 'w2 number minor', s => [`${count(s.messagesSent)} out`, note(`${count(s.messagesReceived)} in`)]],
     ],
   }, {
@@ -98,13 +98,21 @@ function build(section, {id, title, columns}) {
   html(section, 'p', 'empty');
 }
 
-// A feature's table is plain cells. A narrow screen keeps its first three columns.
+// A feature's table is plain cells, which are shown by what they hold. Its Reason goes below its
+// State, as a station's does. On a narrow screen a row wraps, so each cell has its heading too.
 function featureTable(table) {
-  const parts = (heading, i) => row => [i === 0 ? strong(row[i]) : heading === 'State' && row[i] ? badge(row[i].toLowerCase()) : row[i]];
-  return {
-    id: `feature-${table.title.replace(/\W+/g, '-')}`, title: table.title, table, key: row => row[0], empty: '',
-    columns: table.columns.map((heading, i) => [heading, i < 3 ? '' : 'minor', parts(heading, i)]),
-  };
+  const state = table.columns.indexOf('State'), reason = table.columns.indexOf('Reason');
+  const columns = table.columns.map((heading, i) => {
+    if (i === 0) return [heading, 'w3', row => [strong(row[i])]];
+    if (i === state) return [heading, 'state', row => [badge(row[i].toLowerCase()), note(row[reason])]];
+    if (i === reason) return state < 0 && [heading, 'reason', row => [note(row[i])]];
+    if (table.rows.some(row => row[i]) && table.rows.every(row => /^\d*$/.test(row[i]))) {
+      const tone = cell => cell === '0' ? 'muted' : heading === 'Held' ? 'trouble' : '';
+      return [heading, 'w1 number labelled', row => [row[i] && [count(BigInt(row[i])), tone(row[i])]]];
+    }
+    return [heading, 'labelled', row => [row[i]]];
+  });
+  return {id: `feature-${table.title.replace(/\W+/g, '-')}`, title: table.title, table, key: row => row[0], empty: '', columns: columns.filter(Boolean)};
 }
 
 export function showTables(view) {
@@ -112,7 +120,13 @@ export function showTables(view) {
   reconcile(byId('features'), features, spec => spec.id, () => html(null, 'section', 'card'), (section, spec) => { section.id = spec.id; });
   for (const spec of [...tablesOf(view), ...features]) {
     const section = byId(spec.id), rows = spec.table.rows ?? [], total = spec.table.total;
-    if (!section.firstChild) build(section, spec);
+    // A feature's columns change their classes with what they hold.
+    const shape = spec.columns.map(([, className]) => className).join();
+    if (section.dataset.shape !== shape) {
+      section.dataset.shape = shape;
+      section.replaceChildren();
+      build(section, spec);
+    }
     const [heading, scroller, empty] = section.children;
     scroller.hidden = !rows.length;
     empty.hidden = rows.length > 0;
@@ -120,7 +134,7 @@ export function showTables(view) {
     setText(heading.lastChild, total > rows.length ? `first ${rows.length} of ${count(total)}` : total || '');
     reconcile(scroller.querySelector('tbody'), rows, spec.key, () => {
       const row = html(null, 'tr');
-      for (const [, className] of spec.columns) html(row, 'td', className);
+      for (const [label, className] of spec.columns) html(row, 'td', className).dataset.label = label;
       return row;
     }, (row, item) => spec.columns.forEach(([, , parts], i) => setParts(row.children[i], parts(item))));
   }
