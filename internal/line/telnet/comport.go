@@ -91,7 +91,7 @@ func ComPort(ctx context.Context, conn net.Conn, line config.Line) (*Conn, error
 
 func (c *Conn) setUpPort(line config.Line) error {
 	agreement := &c.options.ours[optionComPort]
-	if err := c.readUntil(func() bool { return agreement.awaited == 0 }); err != nil {
+	if err := c.readUntil(func() bool { return !agreement.awaited }); err != nil {
 		return err
 	}
 	if !agreement.enabled {

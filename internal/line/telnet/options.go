@@ -13,7 +13,7 @@ const (
 type option struct {
 	wanted  bool // this end would have it on
 	enabled bool // a request counts as granted until it is refused, since it is read before the data that follows it
-	awaited int  // requests that have not been answered
+	awaited bool // its request has not been answered
 }
 
 type options struct{ ours, theirs [256]option }
@@ -22,7 +22,7 @@ func (c *Conn) requestLocked(o *option, verb, code byte) {
 	o.wanted = true
 	if !o.enabled {
 		o.enabled = true
-		o.awaited++
+		o.awaited = true
 		c.pending = append(c.pending, iac, verb, code)
 	}
 }
@@ -36,10 +36,8 @@ func (c *Conn) negotiate(verb, code byte) {
 		o, agree, refuse = &c.options.ours[code], will, wont
 	}
 	switch on := verb == will || verb == do; {
-	case o.awaited > 0:
-		if o.awaited--; o.awaited == 0 {
-			o.enabled = on && o.wanted
-		}
+	case o.awaited:
+		o.awaited, o.enabled = false, on
 	case on == o.enabled:
 	case on && o.wanted:
 		o.enabled = true

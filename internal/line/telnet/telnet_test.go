@@ -74,6 +74,13 @@ func TestConversations(t *testing.T) {
 	}
 }
 
+func TestAnEndlessSubnegotiationIsNotKept(t *testing.T) {
+	conn := New(saying("IAC SB NAWS "+strings.Repeat("x", 1000)+"IAC SE a"), Options{})
+	if got := transcribe(conn); got != "a" || len(conn.reader.sub) > maxSub {
+		t.Errorf("read %q, and kept %d bytes", got, len(conn.reader.sub))
+	}
+}
+
 func TestComPort(t *testing.T) {
 	const confirmation = "IAC DO COM staleIAC SB COM \x65\x00\x00\x04\xb0IAC SE IAC SB COM \x66\x08IAC SE " +
 		"IAC SB COM \x67\x03IAC SE IAC SB COM \x68\x02IAC SE "
