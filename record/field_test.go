@@ -171,3 +171,11 @@ func TestCodePages(t *testing.T) {
 	_, _, err := try(t, asJSON, "\xe9   ", record.Spec{Layout: l, Format: record.Unix}, record.Options{})
 	says(t, err, "not UTF-8", "code page")
 }
+
+func TestAnUnsignedPackedFieldHasNoMinus(t *testing.T) {
+	from := record.Spec{Format: record.IBM, Layout: layoutOf(t, "01 R. 05 N PIC 9(3) COMP-3.")}
+	equal(t, convert(t, asJSON, bytesOf("12 3F"), from), `{"N":123}`+"\n")
+	if _, _, err := try(t, asJSON, bytesOf("12 3D"), from, record.Options{}); !errors.Is(err, record.ErrPackedSign) {
+		t.Errorf("got %v", err)
+	}
+}

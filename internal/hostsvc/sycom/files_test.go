@@ -121,6 +121,23 @@ func TestAFetchThatWasNotedArrivesOnce(t *testing.T) {
 	})
 }
 
+func TestASourceThatChangesOnTheWayIsNotRemoved(t *testing.T) {
+	withPair(t, slowLine, slowLine, func(t *testing.T, a, b *host) {
+		c, sent, newer := a.console(operator), noise(3000, 1), noise(3000, 2)
+		for verb, ends := range map[string][2]*host{"PUT": {a, b}, "FETCH": {b, a}} {
+			from, to := ends[0], ends[1]
+			from.write(verb, sent)
+			check(t, os.Chtimes(filepath.Join(from.folder, verb), time.Time{}, time.Unix(1, 0)))
+			c.do("." + verb + " DATA/" + verb + " (REMOVE)")
+			to.awaitReceived(to.metric("characters_total", "received") + 1000)
+			from.write(verb, newer)
+			c.wait("REPLY")
+			to.wantFile(verb, sent)
+			from.wantFile(verb, newer)
+		}
+	})
+}
+
 func TestCopyOptions(t *testing.T) {
 	withPair(t, "", "", func(_ *testing.T, a, b *host) {
 		for _, name := range []string{"f/1", "f/2", "f/deep/3"} {

@@ -304,6 +304,17 @@ func TestADamagedRecordIsReportedAndLeftAlone(t *testing.T) {
 	}
 }
 
+func TestAChangeAfterATornLineIsKept(t *testing.T) {
+	withRig(t, func(g *rig) {
+		g.add(ann, files("1"))
+		g.must(g.store.Append(1, recordSuffix, []byte(`{"at":`)))
+		g.restart()
+		g.done(g.Abort(ann, 1))
+		g.restart()
+		g.shows("1_ABORTED")
+	})
+}
+
 func TestRetriesDoNotGrowARecord(t *testing.T) {
 	withRig(t, func(g *rig) {
 		close(g.up)

@@ -279,3 +279,9 @@ func TestFaultySettingsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestAForwardTalksOnlyToTheUsercodeThatItNames(t *testing.T) {
+	h := testnet.Start(t, fmt.Sprintf(`HOSTNAME=A; ADD SERVICE WEB (CONNECT=%q, SECURITYTYPE=PUBLIC);
+		ADD FORWARD WEB (LISTEN="tcp://127.0.0.1:0", HOST=A, YOURUSERCODE=BOB)`, echo(t, "tcp", "127.0.0.1:0")))
+	fails(t, h, "WEB", "offers no WEB")
+}

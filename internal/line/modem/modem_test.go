@@ -254,6 +254,21 @@ func TestNoCarrierEndsACallUnlessDataFollowsIt(t *testing.T) {
 	}
 }
 
+func TestNothingIsWrittenWhileNoCarrierIsInDoubt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := plugIn(t, map[string]string{"ATD": "\r\nCONNECT\r\n|\r\n" + noCarrier})
+		call, err := Dial(t.Context(), m, onDevice, "1")
+		check(t, err)
+		defer call.Close()
+		before := m.heard()
+		go func() { _, _ = io.ReadAll(call) }()
+		time.Sleep(noCarrierSilence / 2)
+		if _, err := call.Write([]byte("ATD999\r")); !errors.Is(err, serial.ErrNoCarrier) || !slices.Equal(before, m.heard()) {
+			t.Errorf("got %v, and the modem heard %q", err, m.heard())
+		}
+	})
+}
+
 // recording is a Port that says what it holds.
 type recording struct {
 	serial.Port

@@ -110,6 +110,10 @@ func TestDeviceIsSetUpAndCarriesEveryByte(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	if second, err := Open(config.Line{Device: name}); err == nil {
+		second.Close()
+		t.Error("a device that is in use was opened again")
+	}
 	sent := []byte{0xFF, 0, 0, 0xFF, 0xFF}
 	for b := range 256 {
 		sent = append(sent, byte(b))

@@ -99,6 +99,28 @@ func TestBothCiphersAreThoseOfNoise(t *testing.T) {
 	}
 }
 
+func TestNoSessionWithTheWrongKeyPasswordOrNode(t *testing.T) {
+	for fault, spoil := range map[string]func(*Self){
+		"":         func(s *Self) { s.Password.Expect = "right" },
+		"key":      func(s *Self) { s.Pinned = NewKey().Public() },
+		"password": func(s *Self) { s.Password.Expect = "other" },
+		"node":     func(s *Self) { s.Other = 3 }, // as when a relay diverts a handshake
+	} {
+		for side := range 2 {
+			a, b := pair()
+			a.self.Password.Send, b.self.Password.Send = "right", "right"
+			spoil(&[]*end{a, b}[side].self)
+			a.Current(now)
+			converse(a, b, nil)
+			for _, e := range []*end{a, b} {
+				if _, has := e.Peer(); has != (fault == "") {
+					t.Errorf("with the fault %q at side %d, %s has a session: %v", fault, side, e.self.Host, has)
+				}
+			}
+		}
+	}
+}
+
 func TestCrossingHandshakesInDifferentCiphers(t *testing.T) {
 	a, b := pair()
 	b.cipher = wire.CipherChaChaPoly

@@ -138,6 +138,15 @@ func TestRouting(t *testing.T) {
 	})
 }
 
+func TestACallFromALinkCannotTakeAPermanentCircuit(t *testing.T) {
+	inWorld(t, func(w *world) {
+		hub := w.node("hub", stations{"A": dce(attributes{}), "L": dce(attributes{})}, routes{"55": {Via: []string{"L"}, Channel: 3}})
+		a := hub.script("A")
+		a.send("10 01 0B 02 55 00")
+		a.expect("10 01 13 0D 43")
+	})
+}
+
 func TestALinkThatFailsClearsOnlyItsCalls(t *testing.T) {
 	inWorld(t, func(w *world) {
 		hub := w.node("hub", stations{"A": dce(attributes{Subscriber: "1"}), "B": dce(attributes{Subscriber: "2"}), "C": dce(attributes{Subscriber: "3"})}, nil)

@@ -100,6 +100,26 @@ func TestNoRequestKeepsTheProcessorOrGrowsAQueue(t *testing.T) {
 	}
 }
 
+func TestEachRelation(t *testing.T) {
+	for relation, want := range map[string]string{"LS": "1", "<": "1", "LE": "12", "EQ": "2", "=": "2", "NE": "13", "GE": "23", "GT": "3", ">": "3"} {
+		r := newRig(t, `RECEIVE (NULL). IF CHAR `+relation+` "2" THEN BEGIN INITIATE TRANSMIT. TRANSMIT. FINISH TRANSMIT. END. TERMINATE NOINPUT.`, writeLine, "", "")
+		r.Receive([]byte("123"))
+		if r.pass(time.Second); string(r.sent) != want {
+			t.Errorf("%s 2 holds for %q, want %q", relation, r.sent, want)
+		}
+	}
+}
+
+func TestAnAcknowledgedMessageOutlastsItsRequest(t *testing.T) {
+	r := newRig(t, "RECEIVE (NULL) TEXT [CR]. TERMINATE LOGICALACK. INITIATE TRANSMIT. TRANSMIT ACK. FINISH TRANSMIT. RECEIVE (NULL) EOT. TERMINATE NORMAL.", writeLine, "", "")
+	r.Receive([]byte("sale\r"))
+	r.pass(time.Second)
+	r.Drop(r.now)
+	if input, _ := r.station.Next(0); string(r.sent) != "\x06" || wire.DecodeEBCDIC(input.Text) != "sale" {
+		t.Errorf("the terminal got %q, and the program %+v", r.sent, input)
+	}
+}
+
 func TestPausesGrowAndReadyEndsOne(t *testing.T) {
 	r := newRig(t, readLine, `TRANSMIT "?". TERMINATE ERROR.`, "", "")
 	r.write(t, 1, "x")
