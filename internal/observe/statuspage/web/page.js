@@ -98,6 +98,5 @@ byId('pause').addEventListener('click', event => {
   refresh();
 });
 addEventListener('hashchange', refresh);
-addEventListener('resize', () => history.length && showMap(history.at(-1)));
 document.addEventListener('visibilitychange', () => document.hidden || paused || refresh());
 refresh();
