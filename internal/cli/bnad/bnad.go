@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -106,7 +107,12 @@ func check(out io.Writer, file string) error {
 	}
 	warnings, err := nsm.Check(file)
 	for _, warning := range warnings {
-		ctl.PrintError(out, file+": warning: ", errors.New(warning))
+		place := file
+		if rest, positioned := strings.CutPrefix(warning, file+":"); positioned {
+			position, text, _ := strings.Cut(rest, ": ")
+			place, warning = file+":"+position, text
+		}
+		ctl.PrintError(out, place+": warning: ", errors.New(warning))
 	}
 	return err
 }

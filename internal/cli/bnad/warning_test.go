@@ -30,7 +30,7 @@ func TestACommentThatSwallowsAnAttributeIsWarnedOfEverywhere(t *testing.T) {
 	initFile := file("init", "HOSTNAME = A; LOCALIDENTITY = #1; ADD STATION S TYPE=BDLCDEDICATED;\n"+command+"\n; ENDINIT;")
 
 	var checked strings.Builder
-	if err := check(&checked, initFile); err != nil || !strings.Contains(checked.String(), "init:2:31: "+warning) {
+	if err := check(&checked, initFile); err != nil || !strings.HasPrefix(checked.String(), initFile+":2:31: warning: "+warning) {
 		t.Errorf("--check says %q: %v", &checked, err)
 	}
 
