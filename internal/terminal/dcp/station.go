@@ -101,7 +101,7 @@ func (c *StationCounts) Errors(flags ndl.Toggles) (total uint64) {
 // Station is a station's state. After any change its line is due to Run.
 type Station struct {
 	Counts StationCounts
-	// Secret keeps the station's characters out of traces, while it types a password.
+	// Secret keeps the line's characters out of traces, while the station may type a password.
 	Secret bool
 
 	line       *Line
