@@ -15,6 +15,9 @@ const (
 	recoveryTime = 5 * time.Second
 	// recallPause is how long a standing call waits after the other end has cleared it.
 	recallPause = 10 * time.Second
+	// greetingTimeout ends a new connection on which a frame's length was damaged, since
+	// that frame swallows the few bytes that follow it.
+	greetingTimeout = 10 * time.Second
 	// longOutage is the least that the tally counts as one.
 	longOutage = 15 * time.Second
 )
@@ -112,6 +115,9 @@ func (s *storm) excuses(nodes [2]int, within period) bool {
 		k, recovery := s.links[i], recoveryTime
 		if e.kind >= slowShutdown && k.kind != dedicated && k.kind != permanentCircuit {
 			recovery += recallPause
+		}
+		if e.kind == noise && e.noise.Corrupt > 0 && k.medium != "udp" {
+			recovery += greetingTimeout
 		}
 		return e.downs(i, k) || e.kind == noise && e.link == i, recovery
 	}) >= unreachableTimeout
