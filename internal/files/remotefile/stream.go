@@ -122,11 +122,14 @@ func (w *StepWriter) flushLocked() {
 type StepReader struct {
 	decompressor decompressor
 	begun        []byte // the front of a step that the next message goes on with
+	// dataLeft is what is still to come of a step that holds nothing but data.
+	dataLeft int
 }
 
 var errMalformed = fault.New(fault.Invalid, "a step of a Logical I/O run is malformed")
 
-// Read passes on each step that a message's data completes.
+// Read passes on each step that a message's data completes. A step that holds nothing but data
+// is passed on in parts as they come, since on a slow line it takes minutes that a cut would waste.
 func (r *StepReader) Read(data []byte, compressed bool, take store.Send) (err error) {
 	if compressed {
 		if data, err = r.decompressor.decompress(data); err != nil {
@@ -134,13 +137,9 @@ func (r *StepReader) Read(data []byte, compressed bool, take store.Send) (err er
 		}
 	}
 	for len(data) > 0 {
-		var whole []byte
-		if whole, data, err = r.next(data); whole == nil {
+		var step *hostpb.Step
+		if step, data, err = r.next(data); step == nil {
 			return err
-		}
-		step, err := decodeStep(whole[4:])
-		if err != nil {
-			return errMalformed
 		} else if err := take(step); err != nil {
 			return err
 		}
@@ -148,8 +147,27 @@ func (r *StepReader) Read(data []byte, compressed bool, take store.Send) (err er
 	return nil
 }
 
-// next returns the step that data completes, with its length before it, or nil.
-func (r *StepReader) next(data []byte) (whole, rest []byte, err error) {
+// onlyData returns the length of a step's data and the start of it, if b begins with a step that
+// has nothing else. Otherwise it returns 0 and b.
+func onlyData(b []byte) (length int, data []byte) {
+	if len(b) > 4 && b[4] == dataTag {
+		size, n := protowire.ConsumeVarint(b[5:])
+		if n > 0 && size > 0 && size < maxStep && uint64(binary.BigEndian.Uint32(b)) == size+uint64(1+n) && len(b) > 5+n {
+			return int(size), b[5+n:]
+		}
+	}
+	return 0, b
+}
+
+// next returns the step, or the part of one, that data completes, or nil.
+func (r *StepReader) next(data []byte) (_ *hostpb.Step, rest []byte, err error) {
+	if len(r.begun) == 0 && r.dataLeft == 0 {
+		r.dataLeft, data = onlyData(data)
+	}
+	if n := min(r.dataLeft, len(data)); n > 0 {
+		r.dataLeft -= n
+		return &hostpb.Step{Data: data[:n]}, data[n:], nil
+	}
 	gather := func(want int) bool {
 		n := max(min(want-len(r.begun), len(data)), 0)
 		r.begun, data = append(r.begun, data[:n]...), data[n:]
@@ -164,8 +182,11 @@ func (r *StepReader) next(data []byte) (whole, rest []byte, err error) {
 	} else if !gather(4 + int(length)) {
 		return nil, nil, nil
 	}
-	whole, r.begun = r.begun, r.begun[:0]
-	return whole, data, nil
+	step, err := decodeStep(r.begun[4:])
+	if r.begun = r.begun[:0]; err != nil {
+		return nil, nil, errMalformed
+	}
+	return step, data, nil
 }
 
 // decodeStep leaves the data, which is the last field, where it is.

@@ -2,6 +2,7 @@ package remotefile
 
 import (
 	"bytes"
+	"errors"
 	"math/rand/v2"
 	"testing"
 	"testing/synctest"
@@ -18,6 +19,7 @@ func TestStepsCrossMessagesOfAnySize(t *testing.T) {
 	steps := []*hostpb.Step{{}, {Number: 1, Data: noise}, {Name: []byte("caf\xe9")}, {Data: bytes.Repeat([]byte("text "), 30_000)}, End()}
 	for _, size := range []int{60, 997, 65500} {
 		var reader StepReader
+		var front []byte // of the step that is only data
 		next := 0
 		w := NewAnswerWriter(size, func(message []byte) error {
 			response, err := DecodeResponse(message)
@@ -25,6 +27,12 @@ func TestStepsCrossMessagesOfAnySize(t *testing.T) {
 				t.Fatalf("a message of %d bytes: %v", len(message), err)
 			}
 			return reader.Read(response.GetData(), response.GetCompressed(), func(step *hostpb.Step) error {
+				if next == 3 {
+					if front = append(front, step.GetData()...); len(front) < len(steps[3].GetData()) {
+						return nil
+					}
+					step.Data = front
+				}
 				if next++; !proto.Equal(step, steps[next-1]) {
 					t.Errorf("in messages of %d, step %d changed", size, next)
 				}
@@ -39,6 +47,27 @@ func TestStepsCrossMessagesOfAnySize(t *testing.T) {
 		if next != len(steps) {
 			t.Errorf("in messages of %d, %d steps arrived", size, next)
 		}
+	}
+}
+
+func TestDataIsPassedOnBeforeItsStepEnds(t *testing.T) {
+	const messageSize, messages = 1000, 10
+	var reader StepReader
+	sent, arrived, cut := 0, 0, errors.New("the line was cut")
+	w := NewAnswerWriter(messageSize, func(message []byte) error {
+		if sent++; sent > messages {
+			return cut
+		}
+		response, _ := DecodeResponse(message)
+		return reader.Read(response.GetData(), response.GetCompressed(), func(step *hostpb.Step) error {
+			arrived += len(step.GetData())
+			return nil
+		})
+	})
+	noise := make([]byte, 256<<10)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	if err := w.Send(&hostpb.Step{Data: noise}); !errors.Is(err, cut) || arrived < messageSize*(messages-1) {
+		t.Errorf("%d bytes were passed on before: %v", arrived, err)
 	}
 }
 
