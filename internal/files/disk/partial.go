@@ -294,11 +294,10 @@ func (p *Partial) Close(cause error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.file != nil {
-		if p.length == 0 {
+		_ = p.out.flush() // if it fails, the next copy resumes from less
+		if p.length == 0 || p.out.syncFailure != nil {
 			_ = p.folder.Remove(PartialName(p.name))
 			p.target.Quota.Freed()
-		} else {
-			_ = p.out.flush() // if it fails, the next copy resumes from less
 		}
 		unlock(p.file)
 		p.file = nil

@@ -291,3 +291,24 @@ func TestALargeFileThatArrivesFastIsWholeWhereverItStops(t *testing.T) {
 		}
 	})
 }
+
+func TestASyncThatFailsInTheBackgroundFailsTheCopy(t *testing.T) {
+	root, failures := newRoot(t), make(chan error, 1)
+	failures <- syscall.EIO
+	close(failures)
+	ReplaceSync(t, func(*os.File) error { return <-failures }) // as the system does, it tells only once
+	p, err := BeginCopy(root, "f", Target{Size: syncStride, Permissions: 0o600, Sparse: true})
+	must(t, err)
+	data := bytes.Repeat([]byte("x"), stride)
+	want := Sum{}
+	want.AddZeros(syncStride - stride)
+	want.Add(data)
+	must(t, p.Hole(syncStride-stride))
+	if err := errors.Join(p.Write(data), p.Finish(want)); err == nil || !strings.Contains(err.Error(), syscall.EIO.Error()) {
+		t.Errorf("the copy gave %v", err)
+	}
+	p.Close(fs.ErrClosed)
+	if _, err := root.Stat(PartialName("f")); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("what the disk may not have was kept: %v", err)
+	}
+}

@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"os"
 	"time"
 	"unsafe"
@@ -12,6 +13,9 @@ const (
 	// the sync at the end has little to wait for.
 	stride     = 2 << 20
 	fastStride = 100 * time.Millisecond
+	// A disk has a cache of its own, which a sync in the background empties after each
+	// syncStride, for the same reason.
+	syncStride = 16 * stride
 )
 
 // writer writes a file in order. A large file that arrives fast goes round the
@@ -20,13 +24,22 @@ const (
 // process that is killed loses nothing that was dear to send.
 type writer struct {
 	file *os.File
-	// end is where the file's data ends. Held follows it, and is less than a stride.
+	// end is where the file's data ends, once leaving is written. Held follows it, and is
+	// less than a stride.
 	end    int64
 	held   []byte
 	direct bool
+	// leaving is the stride before held. A direct write waits for the disk, so another
+	// goroutine makes it while the next stride arrives, and reports to landed.
+	leaving []byte
+	landed  chan error
 	// directBefore is how far the file has room reserved. A direct write past that would be slow.
 	directBefore int64
 	strideBegan  time.Time
+	// synced has the result of a sync in the background, unless that has been taken. The
+	// system reports a failure only once, so syncFailure keeps it.
+	synced      chan error
+	syncFailure error
 }
 
 // writeAt writes data at or after the end of what was written.
@@ -53,27 +66,47 @@ func (w *writer) writeAt(data []byte, position int64) error {
 			w.nextStride()
 		}
 	}
-	return nil
+	return w.syncFailure
 }
 
 func (w *writer) write(data []byte) error {
+	if err := w.land(); err != nil {
+		return err
+	}
 	n, err := w.file.WriteAt(data, w.end)
 	w.end += int64(n)
 	return err
 }
 
+// writeDirect starts the held stride on its way, once the one before it has been written.
 func (w *writer) writeDirect() error {
-	if writeDirect(w.file, w.held, w.end) != nil { // not every file system can; a true failure comes again
-		w.directBefore = 0
-		return w.flush()
+	if err := w.land(); err != nil {
+		return err
 	}
-	w.end, w.held = w.end+stride, w.held[:0]
+	file, data, position, landed := w.file, w.held, w.end, make(chan error, 1)
+	go func() { landed <- writeDirect(file, data, position) }()
+	w.end, w.held, w.leaving, w.landed = w.end+stride, w.leaving[:0], data, landed
 	return nil
+}
+
+// land waits for the stride that is leaving. No other write may begin until then.
+func (w *writer) land() (err error) {
+	if w.landed != nil && <-w.landed != nil { // not every file system can; a true failure comes again
+		w.directBefore = 0
+		_, err = w.file.WriteAt(w.leaving, w.end-stride)
+	}
+	w.landed = nil
+	return err
 }
 
 func (w *writer) nextStride() {
 	if !w.direct {
 		startWriting(w.file, w.end-stride, stride)
+	}
+	if w.end%syncStride == 0 && (w.synced == nil || len(w.synced) > 0) && w.awaitSync() == nil {
+		file, synced := w.file, make(chan error, 1)
+		go func() { synced <- Sync(file) }()
+		w.synced = synced
 	}
 	w.direct = w.end+stride <= w.directBefore && time.Since(w.strideBegan) < fastStride
 	if w.strideBegan = time.Now(); w.direct && w.held == nil {
@@ -84,11 +117,18 @@ func (w *writer) nextStride() {
 	}
 }
 
-// flush writes what is held.
-func (w *writer) flush() error {
-	held := w.held
-	if w.held, w.direct = nil, false; len(held) == 0 {
-		return nil
+func (w *writer) awaitSync() error {
+	if w.synced != nil {
+		w.syncFailure, w.synced = <-w.synced, nil
 	}
-	return w.write(held)
+	return w.syncFailure
+}
+
+// flush writes what is held, and returns when nothing goes on in the background.
+func (w *writer) flush() error {
+	held, err := w.held, w.land()
+	if w.held, w.leaving, w.direct = nil, nil, false; err == nil && len(held) > 0 {
+		err = w.write(held)
+	}
+	return cmp.Or(w.awaitSync(), err)
 }
