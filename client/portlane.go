@@ -261,6 +261,11 @@ func (l *lane) tryWrite(message []byte) (bool, error) {
 	l.credit -= cost
 	l.subfile.used()
 	s.settleAll()
+	if len(message) >= longMessage && !s.busy && s.direct != nil {
+		s.out = portstream.AppendHeader(s.out, portstream.Data, l.number, len(message))
+		s.flushWith(message)
+		return true, nil
+	}
 	s.out = portstream.Append(s.out, portstream.Data, l.number, message)
 	if !s.busy && time.Since(s.idle) > burstGap {
 		s.flush()

@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -21,6 +23,8 @@ const (
 	// burstGap tells a burst of writes, which share system calls, from a
 	// conversation, whose writes go out at once.
 	burstGap = 20 * time.Microsecond
+	// A longMessage is worth a system call of its own, which saves copying it.
+	longMessage = 16 << 10
 	// socketBuffer is what the kernel is asked to hold on the way to the daemon.
 	socketBuffer = 1 << 20
 )
@@ -217,18 +221,25 @@ func (s *portSession) flush() {
 		s.flushLater()
 		return
 	}
+	s.flushWith(nil)
+}
+
+// flushWith is flush for a direct stream that is not busy. The body follows what is in
+// out, and is copied only as far as the socket does not take it.
+func (s *portSession) flushWith(body []byte) {
 	s.busy = true
 	s.sending, s.out = s.out, s.sending[:0]
 	frames, sent := s.sending, 0
 	s.mu.Unlock()
 	// The sender meets any error again, and reports it.
 	_ = s.direct.Write(func(fd uintptr) bool {
-		sent, _ = syscall.Write(int(fd), frames)
+		sent, _ = unix.Writev(int(fd), [][]byte{frames, body})
 		return true
 	})
 	s.mu.Lock()
-	s.sent = max(sent, 0)
-	if s.sent < len(frames) || len(s.out) > 0 {
+	s.sent = min(max(sent, 0), len(frames))
+	s.sending = append(s.sending, body[max(sent-len(frames), 0):]...)
+	if s.sent < len(s.sending) || len(s.out) > 0 {
 		s.kick <- struct{}{}
 		return
 	}
