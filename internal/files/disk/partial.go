@@ -295,7 +295,7 @@ func (p *Partial) Close(cause error) {
 	defer p.mu.Unlock()
 	if p.file != nil {
 		_ = p.out.flush() // if it fails, the next copy resumes from less
-		if p.length == 0 || p.out.syncFailure != nil {
+		if p.length == 0 || p.out.unsynced {
 			_ = p.folder.Remove(PartialName(p.name))
 			p.target.Quota.Freed()
 		}

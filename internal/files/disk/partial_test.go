@@ -297,17 +297,17 @@ func TestASyncThatFailsInTheBackgroundFailsTheCopy(t *testing.T) {
 	failures <- syscall.EIO
 	close(failures)
 	ReplaceSync(t, func(*os.File) error { return <-failures }) // as the system does, it tells only once
-	p, err := BeginCopy(root, "f", Target{Size: syncStride, Permissions: 0o600, Sparse: true})
-	must(t, err)
-	data := bytes.Repeat([]byte("x"), stride)
-	want := Sum{}
-	want.AddZeros(syncStride - stride)
-	want.Add(data)
-	must(t, p.Hole(syncStride-stride))
-	if err := errors.Join(p.Write(data), p.Finish(want)); err == nil || !strings.Contains(err.Error(), syscall.EIO.Error()) {
-		t.Errorf("the copy gave %v", err)
-	}
-	p.Close(fs.ErrClosed)
+	data := make([]byte, syncStride+stride)
+	synctest.Test(t, func(t *testing.T) { // no time passes, so it is fast
+		p, err := BeginCopy(root, "f", Target{Size: int64(len(data)), Permissions: 0o600})
+		must(t, err)
+		if err := errors.Join(p.Write(data), p.Finish(sumOf(data))); p.reserved == 0 {
+			t.Skip("this file system reserves no room, so nothing is written directly")
+		} else if err == nil || !strings.Contains(err.Error(), syscall.EIO.Error()) {
+			t.Errorf("the copy gave %v", err)
+		}
+		p.Close(fs.ErrClosed)
+	})
 	if _, err := root.Stat(PartialName("f")); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("what the disk may not have was kept: %v", err)
 	}
