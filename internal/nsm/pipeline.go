@@ -66,6 +66,10 @@ func (p *pipeline) NeighborRestart(neighbor wire.NodeAddress) {
 	p.router.NeighborRestart(neighbor)
 }
 
+func (p *pipeline) Refresh(neighbor wire.NodeAddress) {
+	_ = p.router.Refresh(neighbor) // a neighbor that has gone sends its table when it returns
+}
+
 // stop closes the router and the stages. The stations have been closed.
 func (p *pipeline) stop() {
 	p.toRouter.Stop()

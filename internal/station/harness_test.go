@@ -285,6 +285,8 @@ func (r router) Detach(outlet *queue.Outlet, unacknowledged []*buffer.Buffer) {
 	q.PutBack(unacknowledged)
 }
 
+func (r router) Refresh(neighbor wire.NodeAddress) { r.record("refresh %d", neighbor) }
+
 func (r router) NeighborRestart(neighbor wire.NodeAddress) { r.record("restart %d", neighbor) }
 
 func (r router) Receive(_ wire.NodeAddress, frames []*buffer.Buffer) {

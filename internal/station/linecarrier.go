@@ -148,6 +148,8 @@ func (c *lineCarrier) Notice(event bdlc.Event) {
 		s.provedAlive()
 	case bdlc.Quiet, bdlc.Heard:
 		s.setQuiet(event.Kind == bdlc.Quiet)
+	case bdlc.Doubtful:
+		s.refreshRoutes()
 	case bdlc.TestCommand:
 		s.receiveTest(wire.DecodeEBCDIC(event.Information))
 		c.allowTesting()

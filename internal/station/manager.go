@@ -47,6 +47,7 @@ type Router interface {
 	Attach(link queue.Link, wake func()) *queue.Outlet
 	Detach(outlet *queue.Outlet, unacknowledged []*buffer.Buffer)
 	NeighborRestart(neighbor wire.NodeAddress)
+	Refresh(neighbor wire.NodeAddress)
 	Receive(from wire.NodeAddress, frames []*buffer.Buffer)
 }
 

@@ -111,6 +111,14 @@ func (s *session) setQuiet(quiet bool) {
 	})
 }
 
+// refreshRoutes has the neighbor's routing table sent again. The port level finds out for itself
+// that a link lost or repeated a frame, but a routing update would stay wrong for ever.
+func (s *session) refreshRoutes() {
+	if m, neighbor := s.m, s.neighbor; neighbor != 0 {
+		m.routerCalls = append(m.routerCalls, func() { m.options.Router.Refresh(neighbor) })
+	}
+}
+
 // detach takes the link from the router, and hands back the router's frames.
 func (s *session) detach(unacknowledged []*buffer.Buffer, why string) {
 	m, st := s.m, s.station

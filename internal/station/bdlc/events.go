@@ -62,6 +62,9 @@ const (
 	// answers before the link is given up.
 	Quiet
 	Heard
+	// Doubtful: some time ago a datagram line gave frames out of sequence. One that was delayed for
+	// a whole cycle of the numbers may then have been taken for a new frame.
+	Doubtful
 )
 
 // Event is something that the link's owner should know.

@@ -158,7 +158,7 @@ func (m *Machine) enter(next state) {
 	m.state, m.retries, m.wait = next, 0, 0
 	m.responseAt, m.closeAt = Never, Never
 	m.numbering, m.quiet = numbering{}, false
-	m.receiver = receiver{busy: m.busy, busyChanged: m.busy, acknowledgeAt: Never, holdUntil: Never}
+	m.receiver = receiver{busy: m.busy, busyChanged: m.busy, acknowledgeAt: Never, doubtAt: Never, holdUntil: Never}
 }
 
 // leave ends the open dialog, if there is one.

@@ -12,6 +12,9 @@ import (
 // bytes or a quarter of the sequence numbers are unacknowledged.
 const acknowledgeBytes = 128 << 10
 
+// doubtDelay lets a spell of disorder end before it is reported, and bounds how often it is.
+const doubtDelay = 30 * time.Second
+
 type receiver struct {
 	expected uint16 // V(R), of which a frame holds the low bits
 
@@ -25,6 +28,7 @@ type receiver struct {
 	// A sender that is losing frames keeps few in flight, so until promptUntil
 	// acknowledgments are not delayed.
 	promptUntil time.Duration
+	doubtAt     time.Duration // when to raise Doubtful
 
 	busy, busyChanged bool
 	discarded         bool // while busy
@@ -163,6 +167,9 @@ func (m *Machine) receiveNumbered(raw []byte, f wire.LinkFrame, command bool, no
 
 func (m *Machine) receiveInformation(f wire.LinkFrame, now time.Duration) bool {
 	gap := (f.Send - m.expected) & m.mask(f.Wide)
+	if gap > 0 && m.settings.Datagram {
+		m.doubtAt = min(m.doubtAt, now+doubtDelay)
+	}
 	switch {
 	case m.busy:
 		m.discarded, m.wantAcknowledge = true, true

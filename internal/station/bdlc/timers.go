@@ -126,7 +126,7 @@ func (m *Machine) Arriving(now time.Duration) {
 
 // Deadline returns when Tick next has work.
 func (m *Machine) Deadline() time.Duration {
-	return min(m.responseAt, m.acknowledgeAt, m.holdUntil, m.closeAt, m.idleAt(), m.quietAt())
+	return min(m.responseAt, m.acknowledgeAt, m.doubtAt, m.holdUntil, m.closeAt, m.idleAt(), m.quietAt())
 }
 
 // Tick acts on the timers that have expired.
@@ -136,6 +136,10 @@ func (m *Machine) Tick(now time.Duration) {
 	}
 	if now >= m.acknowledgeAt {
 		m.acknowledgeAt, m.wantAcknowledge = Never, true
+	}
+	if now >= m.doubtAt {
+		m.doubtAt = Never
+		m.raise(Doubtful)
 	}
 	if now >= m.closeAt {
 		m.closeIfDrained(now)

@@ -28,6 +28,11 @@ func TestANodeThatRestartsAtOnceIsNotItsOwnDuplicate(t *testing.T) {
 	}
 }
 
+// In this seed a datagram line of modulo 8 delays a routing update for a whole cycle of its numbers.
+func TestAnOldRoutingUpdateThatIsTakenForNewIsPutRight(t *testing.T) {
+	simulate(t, 32681, newPlan(32681), tally{})
+}
+
 func simulate(t *testing.T, seed uint64, p *plan, sum tally) {
 	defer watch(seed, p)()
 	defer func() {
