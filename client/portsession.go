@@ -10,8 +10,6 @@ import (
 	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -233,11 +231,11 @@ func (s *portSession) flushWith(body []byte) {
 	s.mu.Unlock()
 	// The sender meets any error again, and reports it.
 	_ = s.direct.Write(func(fd uintptr) bool {
-		sent, _ = unix.Writev(int(fd), [][]byte{frames, body})
+		sent = writeBoth(fd, frames, body)
 		return true
 	})
 	s.mu.Lock()
-	s.sent = min(max(sent, 0), len(frames))
+	s.sent = min(sent, len(frames))
 	s.sending = append(s.sending, body[max(sent-len(frames), 0):]...)
 	if s.sent < len(s.sending) || len(s.out) > 0 {
 		s.kick <- struct{}{}
