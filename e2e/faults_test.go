@@ -10,6 +10,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/testing/testnet"
+	"github.com/openbna/bna/internal/wire"
 )
 
 // BenchmarkRelayLoss measures how long a dialog stalls when the relay in use is
@@ -74,7 +75,9 @@ func BenchmarkNoisyLine(b *testing.B) {
 // BenchmarkFastIntoSlow measures the share of a 9600 bit/s line that carries new
 // router frames for half a minute, while every core is kept busy.
 func BenchmarkFastIntoSlow(b *testing.B) {
-	const segment, headers, speed, period = 256, 20, 9600, 30 * time.Second
+	const segment, speed, period = 256, 9600, 30 * time.Second
+	// A message is what fills one sealed frame.
+	const headers = wire.RouterHeaderSize + wire.WideSegmentHeaderSize + wire.SealTagSize
 	nodes := map[string]*node{}
 	for name, text := range testnet.InitFiles(b, testnet.Link{"A", "B"}, testnet.Link{"B", "C"}) {
 		for _, station := range []string{"BTOC", "CTOB"} {
