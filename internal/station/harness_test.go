@@ -164,6 +164,7 @@ func (n *node) reported(kind api.ReportKind) []*api.Report {
 }
 
 func (n *node) routerCalls() string {
+	synctest.Wait() // a station shows its new state before it tells the router
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return strings.Join(n.calls, ", ")
