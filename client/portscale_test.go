@@ -54,9 +54,11 @@ func TestTenThousandSubports(t *testing.T) {
 	if open := network.Host("B").Node.Ports().Subports().GetTotal(); len(seen) != count || open != count {
 		t.Errorf("%d messages on %d subports", len(seen), open)
 	}
+	// The calls that have returned may not yet have ended their goroutines.
+	testnet.Await(t, "the open dialogs to hold no goroutine", func() bool { return runtime.NumGoroutine() <= goroutines+100 })
 	perDialog := (liveHeap() - heap) / count
 	t.Logf("%d bytes a dialog, in two daemons and two clients", perDialog)
-	if perDialog > 8<<10 || runtime.NumGoroutine() > goroutines+100 || descriptors() > files+10 {
+	if perDialog > 8<<10 || descriptors() > files+10 {
 		t.Errorf("%d bytes a dialog, %d goroutines, %d descriptors", perDialog, runtime.NumGoroutine(), descriptors())
 	}
 	wantError(t, errors.Join(near.Close(t.Context()), far.Close(t.Context())), nil)

@@ -171,8 +171,10 @@ func TestAServiceAdmitsOnlyWhomItsSecurityNames(t *testing.T) {
 	} {
 		a.Execute(`ADD FORWARD TRY (LISTEN="tcp://127.0.0.1:0", HOST=B, TITLE=WEB, USERCODE=ANN)`)
 		b.Execute("MODIFY SERVICE WEB " + c.attributes)
-		if conn != nil && (stillEchoes(conn) == nil) != c.admitted {
-			t.Errorf("after %s, the earlier caller's connection is not as it should be", c.attributes)
+		if conn != nil && c.admitted {
+			succeed(t, stillEchoes(conn))
+		} else if conn != nil { // the command does not wait for the connection to end
+			testnet.Await(t, "the earlier caller's connection to end after "+c.attributes, func() bool { return stillEchoes(conn) != nil })
 		}
 		if conn = nil; c.admitted {
 			a.Execute(fmt.Sprintf(`ADD FORWARD K%d (LISTEN="tcp://127.0.0.1:0", HOST=B, TITLE=WEB, USERCODE=ANN)`, len(c.attributes)))
