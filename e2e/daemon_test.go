@@ -158,5 +158,5 @@ func TestSignalLeavesTheNetwork(t *testing.T) {
 	}
 	nodes["B"].awaitHosts(0)
 	a.start()
-	nodes["B"].awaitHosts(1)
+	a.awaitReturn(nodes["B"])
 }

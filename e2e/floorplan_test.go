@@ -31,6 +31,7 @@ func roomOf(path string) string {
 }
 
 func TestClientsLinkNothingOfTheNode(t *testing.T) {
+	t.Parallel()
 	node := []string{"station", "router", "queue", "port", "hostsvc", "nsm", "daemon"}
 	for _, path := range goList(t, "-deps", "./cmd/bnactl", "./client") {
 		if slices.Contains(node, roomOf(path)) {
@@ -40,6 +41,7 @@ func TestClientsLinkNothingOfTheNode(t *testing.T) {
 }
 
 func TestRoomsFormNoCycle(t *testing.T) {
+	t.Parallel()
 	imports := map[string][]string{}
 	for _, line := range goList(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, "./internal/...") {
 		paths := strings.Fields(line)

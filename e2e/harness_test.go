@@ -16,9 +16,9 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/client"
 	"github.com/openbna/bna/internal/testing/testnet"
+	"github.com/openbna/bna/internal/testing/testtool"
 
 	// The test cache must notice a change to either program.
 	_ "github.com/openbna/bna/internal/cli/bnad"
@@ -28,6 +28,7 @@ import (
 var bnad, bnactl string
 
 func TestMain(m *testing.M) {
+	testtool.Overlap()
 	status, err := buildAndRun(m)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -196,11 +197,23 @@ func (n *node) query(response proto.Message, args ...string) {
 
 func (n *node) awaitHosts(count int) {
 	n.t.Helper()
+	c := n.client()
+	defer c.Close()
 	testnet.Await(n.t, fmt.Sprintf("%d hosts to be greeted", count), func() bool {
-		var list api.HostList
-		n.query(&list, "HOST")
-		return list.Greeted() == count
+		response, err := c.Execute(n.t.Context(), "HOST")
+		if err != nil {
+			n.t.Fatal(err)
+		}
+		return response.GetHosts().Greeted() == count
 	})
+}
+
+// awaitReturn waits for a restarted node and its one neighbor to know each other. The neighbor
+// is asked last, since for a moment it still lists the incarnation that has gone.
+func (n *node) awaitReturn(neighbor *node) {
+	n.t.Helper()
+	n.awaitHosts(1)
+	neighbor.awaitHosts(1)
 }
 
 func runProgram(t testing.TB, program *exec.Cmd) (stdout, stderr string, status int) {

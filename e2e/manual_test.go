@@ -9,7 +9,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -37,9 +36,6 @@ func TestTheManualsExamplesWork(t *testing.T) {
 	mustHaveOne := []string{"tour", "joining", "files", "queue", "programming", "x25", "ndl", "records", "teaching"}
 	pages, err := filepath.Glob("../docs/*.md")
 	succeed(t, err)
-	// The readers mostly wait, so they share this test's one place among the parallel tests.
-	var readers sync.WaitGroup
-	defer readers.Wait()
 	for _, page := range pages {
 		text, err := os.ReadFile(page)
 		succeed(t, err)
@@ -48,8 +44,9 @@ func TestTheManualsExamplesWork(t *testing.T) {
 		}
 		name := strings.TrimSuffix(filepath.Base(page), ".md")
 		mustHaveOne = slices.DeleteFunc(mustHaveOne, func(other string) bool { return other == name })
-		readers.Go(func() {
-			t.Run(name, func(t *testing.T) { newReader(t).follow(withFreePorts(t, string(text))) })
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			newReader(t).follow(withFreePorts(t, string(text)))
 		})
 	}
 	if len(mustHaveOne) > 0 {

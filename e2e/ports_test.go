@@ -52,6 +52,7 @@ func (p *pipeline) wantStatuses(t *testing.T, sender, receiver int) {
 }
 
 func TestPortSendSurvivesItsRelay(t *testing.T) {
+	t.Parallel()
 	const size = 100_000_000
 	n := startNetwork(t, testnet.Link{"A", "B"}, testnet.Link{"A", "C"}, testnet.Link{"B", "D"}, testnet.Link{"C", "D"})
 	var via uint32
@@ -88,6 +89,7 @@ func TestPortSendSurvivesItsRelay(t *testing.T) {
 }
 
 func TestPortTools(t *testing.T) {
+	t.Parallel()
 	n := startNetwork(t, testnet.Link{"A", "B"}, testnet.Link{"B", "C"})
 	a, c := n["A"], n["C"]
 

@@ -77,6 +77,7 @@ func TestRecordsAreConvertedBetweenHosts(t *testing.T) {
 }
 
 func TestRecordHasNoTieToTheDaemon(t *testing.T) {
+	t.Parallel()
 	const module = "github.com/openbna/bna/"
 	for _, path := range goList(t, "-deps", "./record") {
 		if strings.HasPrefix(path, module) && !strings.HasPrefix(path, module+"record") && path != internal+"language/textfile" {

@@ -159,7 +159,7 @@ func TestToolsOutlastTheirDaemon(t *testing.T) {
 	events("hello", "SEND B hello")
 	b.restart()
 	expose("the daemon is back")
-	a.awaitHosts(1)
+	b.awaitReturn(a)
 	conn, err := net.Dial("tcp", near)
 	if err == nil { // the reset may overtake the connection
 		defer conn.Close()
@@ -238,7 +238,7 @@ func TestSSHOpensThroughStandingTunnelsAfterRestarts(t *testing.T) {
 	b.extend(fmt.Sprintf(`ADD PACK BIN (PATH=%q, ACCESS=EXECUTE); ADD SERVICE SSH (PROGRAM="BIN/sshd", ACCOUNT=%q, HOST=A, USERCODE=ANN)`, bin, me.Username))
 	a.restart()
 	b.restart()
-	a.awaitHosts(1)
+	b.awaitReturn(a)
 	stdout, stderr, status := runProgram(t, exec.CommandContext(t.Context(), ssh, "-F", "/dev/null", "-i", dir+"/user", "-o", "BatchMode=yes", "-o", "IdentitiesOnly=yes",
 		"-o", "StrictHostKeyChecking=no", "-o", "UserKnownHostsFile=/dev/null", "ssh://"+me.Username+"@"+near, "echo through; exit 7"))
 	if !strings.HasSuffix(stdout, "through\n") || status != 7 {

@@ -34,6 +34,7 @@ var x25Circuits = map[string]string{
 }
 
 func TestANetworkThroughAnX25Switch(t *testing.T) {
+	t.Parallel()
 	// Each format takes the switch's address, the node's, and the node's X.25 address.
 	for name, c := range map[string]struct{ atNode, atSwitch string }{
 		"LAPB": {`X25LINK (DIAL="tcp://%[1]s", ADDRESS="%[3]s", ROLE=DTE, PDN=1`, `X25LINK (LISTEN="tcp://%[1]s", SUBSCRIBER="%[3]s", ROLE=DCE`},

@@ -14,6 +14,7 @@ import (
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/line/memnet"
+	"github.com/openbna/bna/internal/testing/testtool"
 	"github.com/openbna/bna/internal/wire/buffer"
 )
 
@@ -21,6 +22,7 @@ func TestMain(m *testing.M) {
 	if err := flag.Set("rapid.seed", "1"); err != nil { // the command line may choose another
 		panic(err)
 	}
+	testtool.Overlap()
 	goleak.VerifyTestMain(m)
 }
 

@@ -201,9 +201,7 @@ func TestReloadReadsTheGuardFileAgain(t *testing.T) {
 	succeed(t, stillEchoes(conn))
 	succeed(t, os.WriteFile(guard, []byte("ALLOW BOB"), 0o600))
 	h.Execute("RELOAD")
-	if stillEchoes(conn) == nil {
-		t.Error("a caller that the guard file no longer allows goes on")
-	}
+	testnet.Await(t, "the end of a caller that the guard file no longer allows", func() bool { return stillEchoes(conn) != nil })
 	fails(t, h, "WEB", "none that admits")
 }
 

@@ -61,6 +61,7 @@ func noisy(random *rand.Rand) func([]byte) []byte {
 // Twenty stations each send 250 numbered messages, and the program answers each. The other
 // five are off throughout, and one of the twenty is off for a minute.
 func TestTenThousandMessagesOnANoisyLineTwoHopsAway(t *testing.T) {
+	t.Parallel()
 	const live, each = 20, 250
 	source, addresses := shop(t)
 	path := save(t, source)

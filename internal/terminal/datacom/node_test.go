@@ -83,6 +83,7 @@ func TestFaultyCommands(t *testing.T) {
 }
 
 func TestAUserLogsOnAndConnectsToAnotherHost(t *testing.T) {
+	t.Parallel()
 	network := testnet.Line(t, 2)
 	a, b := network.Host("A"), network.Host("B")
 	a.Execute(`ADD USER ANN (ALLOW=TERMINAL, PASSWORD="sesame")`)
@@ -153,6 +154,7 @@ const dialed = `STATION FAR: TERMINAL = PEER. PHONE = 5550100. TIMELIMIT = 1 MIN
 	LINE OUT: TYPE = DIALOUT:UNIT. LINE UNIT: ADAPTER = 8. LINE IN: TYPE = DIALIN. STATION = BRANCH.`
 
 func TestOneNodeDialsAnotherThroughModems(t *testing.T) {
+	t.Parallel()
 	head, _, _ := strings.Cut(example(t, "contention"), "LINE LEASED")
 	exchange, path := linetest.NewExchange(t), save(t, head+dialed)
 	caller, called := testnet.Start(t, ""), testnet.Start(t, "")

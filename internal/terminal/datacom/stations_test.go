@@ -188,6 +188,7 @@ func TestRawBytesAndFlags(t *testing.T) {
 }
 
 func TestStationsAsLinesOfText(t *testing.T) {
+	t.Parallel()
 	h, shop := newShop(t)
 	tty, err := h.Client.AttachTerminal(t.Context(), "", "TILLS", nil)
 	must(t, err)

@@ -75,6 +75,7 @@ func TestTheScriptOfThePADPageLosesNothing(t *testing.T) {
 }
 
 func TestHoweverACallEndsTheProgramGetsWhatWasAcknowledged(t *testing.T) {
+	t.Parallel()
 	endings := map[string]func(*testing.T, *testnet.Host, *client.Call){
 		"clear": func(t *testing.T, _ *testnet.Host, c *client.Call) { must(t, c.Clear(0, nil)) },
 		"invitation": func(t *testing.T, _ *testnet.Host, c *client.Call) {

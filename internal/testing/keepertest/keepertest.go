@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/openbna/bna/internal/hostsvc/keeper"
+	"github.com/openbna/bna/internal/testing/testtool"
 )
 
 // Main is the TestMain of a package whose tests run tasks, jobs or terminals' programs.
@@ -13,5 +14,6 @@ func Main(m *testing.M) {
 	if os.Args[0] == keeper.Name {
 		os.Exit(keeper.Run())
 	}
+	testtool.Overlap()
 	m.Run()
 }

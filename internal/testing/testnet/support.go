@@ -23,11 +23,11 @@ func FreeAddress(t testing.TB) string {
 func ShortDir(t testing.TB) string { return testtool.Folder(t, 0o755) }
 
 // Await polls until a condition holds. Its limit is generous, since it is there
-// only to end a test that has failed.
+// only to end a test that has failed. The pauses grow, since a poll may start a program.
 func Await(t testing.TB, what string, condition func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(40 * time.Second); !condition(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	for began := time.Now(); !condition(); time.Sleep(min(10*time.Millisecond+time.Since(began)/4, time.Second/4)) {
+		if time.Since(began) > 40*time.Second {
 			t.Fatalf("gave up waiting for %s", what)
 		}
 	}

@@ -2,12 +2,23 @@
 package testtool
 
 import (
+	"flag"
 	"os"
 	"os/exec"
+	"runtime"
 	"runtime/debug"
 	"slices"
+	"strconv"
 	"testing"
 )
+
+// Overlap is for the TestMain of a package whose parallel tests mostly wait for real
+// programs and timers. It runs four to a core, unless -parallel says otherwise.
+func Overlap() {
+	if err := flag.Set("test.parallel", strconv.Itoa(4*runtime.GOMAXPROCS(0))); err != nil {
+		panic(err)
+	}
+}
 
 // Need returns the path of a program. If it is missing the test is skipped, or
 // fails where BNA_REQUIRE_TOOLS is set, as it is in CI.
