@@ -53,6 +53,7 @@ func TestLayouts(t *testing.T) {
 		data, lines  string
 	}{
 		{"filler", "01 R. 05 FILLER PIC X. 05 G. 10 PIC X. 10 A PIC X. 05 FILLER. 10 B PIC X. 05 B PIC X.", unix, "  abc", `{"G":{"A":"a"},"B":"b","B#2":"c"}`},
+		{"names of headers", "DATA DIVISION. FILE SECTION. 01 R. 05 DIVISION PIC X. 05 SECTION PIC X. 05 A PIC X.", unix, "dsa", `{"DIVISION":"d","SECTION":"s","A":"a"}`},
 		{"nested tables", "05 T OCCURS 2. 10 U PIC 9 OCCURS 2 TIMES.", unix, "1234", `{"T":[{"U":[1,2]},{"U":[3,4]}]}`},
 		{"sign on a group", "01 R SIGN LEADING SEPARATE. 05 A PIC S9. 05 B PIC 9. 05 C PIC S9 SIGN TRAILING.", unix, "-12s", `{"A":-1,"B":2,"C":-3}`},
 		{"P in packed", "05 A PIC SPP999 COMP-3. 05 B PIC 999PP COMP-3.", ibm, bytesOf("123D 123F"), `{"A":-0.00123,"B":12300}`},
@@ -133,6 +134,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		"01 R.\n05 A PIC X(3) COMP-9.":                           `"COMP-9" is not understood`,
 		"000100 01 R.\n000200     05 A PIC X WRONG.":             `"WRONG" is not understood`,
 		"01 R.\n05 A PIC X\n05 B PIC X.":                         "A has no period",
+		"01 R. 05 A PIC X.\n78 MOST VALUE 3\n05 B PIC X.":        "has no period",
 		"01 R.\n05 SIGN PIC X.":                                  "SIGN needs",
 		"01 R.\n05 A.":                                           "no PICTURE",
 		"01 R PIC X.\n05 A PIC X.":                               "which has a PICTURE",

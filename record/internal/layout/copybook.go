@@ -114,9 +114,14 @@ func (p *parser) fail(format string, args ...any) {
 	}
 }
 
+// skipSentence passes over a sentence that describes no field. A picture in one means
+// that its period is missing, and that a field would be lost with it.
 func (p *parser) skipSentence() {
-	for !p.peek().isPeriod() {
-		p.next++
+	for start := p.next; !p.peek().isPeriod(); p.next++ {
+		if word := p.peek().word(); word == "PIC" || word == "PICTURE" {
+			p.next = start
+			p.fail("the entry has no period")
+		}
 	}
 }
 
@@ -129,7 +134,7 @@ func (p *parser) sentence() {
 	case word == "DECIMAL-POINT":
 		p.accept("IS")
 		p.decimalComma = p.accept("COMMA")
-	case word == "FD" || word == "SD" || word == "SPECIAL-NAMES" || p.accept("DIVISION", "SECTION"):
+	case word == "FD" || word == "SD" || word == "SPECIAL-NAMES" || err != nil && p.accept("DIVISION", "SECTION"):
 		p.skipSentence()
 	case err != nil || len(word) > 2:
 		p.fail("an entry begins with a level number, not with %.40q", first.text)
