@@ -33,6 +33,7 @@ func TestCopybooksAsPeopleHaveThem(t *testing.T) {
 		"DOS":          "\ufeff" + strings.ReplaceAll(fixed, "\n", "\r\n") + "\x1a",
 		"tabs":         "000100\t01 R.\n000200\t\t05 CUSTOMER-NAME\tPIC X(3).\n000300\t\t05 AMOUNT PIC S9" + strings.Repeat("\t", 7) + "COMP-3.",
 		"no 01":        "  10 CUSTOMER-NAME pic a ( 3 ).\n  10 AMOUNT pic s9 computational-3",
+		"160 columns":  fmt.Sprintf("%-74s%-86s", "01 R. 05", "CUSTOMER-NAME PIC X(3). 05 AMOUNT PIC S9 COMP-3."),
 		"change marks": "JB0412 01 R.\nJB0412     05 CUSTOMER-NAME PIC X(3).\n           EJECT\n           05 AMOUNT PIC S9 COMP-3.\n",
 		"group usage":  "FD ORDERS RECORD CONTAINS 4.\n01 R. 05 CUSTOMER-NAME PIC X(3). 05 COMP-3. 10 AMOUNT PIC S9.\n66 ALIAS RENAMES AMOUNT.",
 		"list":         "% name type\nCUSTOMER-NAME\tebcdic-8  length = 3 % the name\n\nAMOUNT;PD8;LENGTH=1\n",

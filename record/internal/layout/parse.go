@@ -24,9 +24,32 @@ func Parse(source []byte) (*Layout, error) {
 	if len(source) > MaxSource {
 		return nil, fmt.Errorf("the layout is longer than the limit of %d bytes", MaxSource)
 	}
-	lines, err := splitLines(source)
+	text, err := decode(source)
 	if err != nil {
 		return nil, err
+	}
+	lines := strings.Split(strings.TrimRight(text, "\n"), "\n")
+	characters := []rune(lines[0])
+	if len(lines) > 1 || len(characters)%cardWidth != 0 {
+		return parseLines(lines)
+	}
+	var cards []string
+	for card := range slices.Chunk(characters, cardWidth) {
+		cards = append(cards, string(card))
+	}
+	l, err := parseLines(cards)
+	if err != nil {
+		// A single line may have the length of some cards by chance.
+		if whole, wholeErr := parseLines(lines); wholeErr == nil {
+			return whole, nil
+		}
+	}
+	return l, err
+}
+
+func parseLines(lines []string) (*Layout, error) {
+	for i, line := range lines {
+		lines[i] = strings.Map(textfile.PlainRune, expandTabs(line))
 	}
 	parse := parseCopybook
 	if isList(lines) {
@@ -42,8 +65,8 @@ func Parse(source []byte) (*Layout, error) {
 	return build(entries)
 }
 
-// splitLines decodes Unicode, EBCDIC or, failing those, Windows-1252, and expands tabs.
-func splitLines(source []byte) ([]string, error) {
+// decode reads Unicode, EBCDIC or, failing those, Windows-1252.
+func decode(source []byte) (string, error) {
 	ebcdic := bytes.Count(source, []byte{0x40}) > 2*bytes.Count(source, []byte(" ")) &&
 		slices.ContainsFunc(source, func(b byte) bool { return b >= 0xC1 && b <= 0xE9 }) && !utf8.Valid(source)
 	if ebcdic {
@@ -51,22 +74,12 @@ func splitLines(source []byte) ([]string, error) {
 	}
 	text, err := textfile.Decode(source)
 	if err != nil {
-		return nil, err
+		return "", err
 	}
 	if !utf8.ValidString(text) {
 		text, _ = charmap.Windows1252.NewDecoder().String(text)
 	}
-	lines := strings.Split(strings.TrimRight(strings.ReplaceAll(text, "\u0085", "\n"), "\n"), "\n")
-	if cards := []rune(lines[0]); len(lines) == 1 && len(cards)%cardWidth == 0 {
-		lines = nil
-		for card := range slices.Chunk(cards, cardWidth) {
-			lines = append(lines, string(card))
-		}
-	}
-	for i, line := range lines {
-		lines[i] = strings.Map(textfile.PlainRune, expandTabs(line))
-	}
-	return lines, nil
+	return strings.ReplaceAll(text, "\u0085", "\n"), nil
 }
 
 func expandTabs(line string) string {
