@@ -60,6 +60,7 @@ func TestLayouts(t *testing.T) {
 		{"P in packed", "05 A PIC SPP999 COMP-3. 05 B PIC 999PP COMP-3.", ibm, bytesOf("123D 123F"), `{"A":-0.00123,"B":12300}`},
 		{"S with a point", "01 A PIC S9.99.", ibm, bytesOf("F1 4B F2 D3"), `{"A":-1.23}`},
 		{"floating after a sign", "01 A PIC -$$$9.", unix, "- $12   $3", `{"A":-12}` + "\n" + `{"A":3}`},
+		{"asterisks, blank when zero", "05 A PIC S*9.9 BLANK WHEN ZERO. 05 B PIC *9 BLANK WHEN ZERO.", unix, "      *1.r*3", `{"A":0.0,"B":0}` + "\n" + `{"A":-1.2,"B":3}`},
 		{"decimal comma", "DECIMAL-POINT IS COMMA. 01 A PIC Z.ZZ9,99.", unix, "1.234,50", `{"A":1234.50}`},
 		{"justified", "01 A PIC X(3) JUST RIGHT.", unix, "  a", `{"A":"a"}`},
 		{"wide binary", "01 A PIC S9(20) COMP.", ibm, bytesOf("01 0000 0000 0000 0000"), `{"A":18446744073709551616}`},

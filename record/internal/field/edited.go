@@ -121,10 +121,13 @@ func (t *Type) edit(text []byte, mag exact.Uint128, neg bool) []byte {
 		mag, all[i] = mag.Div10()
 	}
 	pad := byte(' ')
+	if zero && t.BlankWhenZero {
+		return t.editNothing(text, pad)
+	}
 	if strings.Contains(t.Picture, "*") {
 		pad = '*'
 	}
-	if zero && (t.BlankWhenZero || !strings.Contains(t.Picture, "9")) {
+	if zero && !strings.Contains(t.Picture, "9") {
 		return t.editNothing(text, pad)
 	}
 	// The floating symbol is the last fixed one before the floating digits.
