@@ -275,3 +275,11 @@ func TestFailuresOfTheStreamsAreReported(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestOnlyNumbersShowTheDecimalMark(t *testing.T) {
+	from := record.Spec{Layout: layoutOf(t, nameAndSum), Format: record.CSV}
+	for _, rows := range []string{"NAME,SUM\nA,1.250\nB,n.a.", "NAME,SUM\nA,1.250\nB,1.2.2020", "NAME;SUM\nA;1,250\nB;."} {
+		out, _, err := try(t, asJSON, rows, from, record.Options{OnError: record.PolicySkip})
+		equal(t, fmt.Sprint(out, err), `{"NAME":"A","SUM":1.250}`+"\n<nil>")
+	}
+}

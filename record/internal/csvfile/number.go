@@ -65,6 +65,15 @@ func (r *Reader) number(it *layout.Item, cell []byte) (exact.Number, error) {
 	default:
 		return exact.Number{}, dix.DisplayDigit.Errorf("the %q in %s may be a decimal mark or may group thousands; say which the decimal mark is", mark, text)
 	}
+	n, ok := parseWithMark(text, mark)
+	if !ok || len(cell) > 4*exact.MaxNumeral {
+		return n, dix.DisplayDigit.Errorf("it is not a number")
+	}
+	return n, nil
+}
+
+// parseWithMark reads a bare number, in which the other mark may group digits.
+func parseWithMark(text string, mark byte) (exact.Number, bool) {
 	if mark == ',' {
 		text = strings.ReplaceAll(strings.ReplaceAll(text, ".", " "), ",", ".")
 	} else {
@@ -73,9 +82,17 @@ func (r *Reader) number(it *layout.Item, cell []byte) (exact.Number, error) {
 	if grouped.MatchString(text) {
 		text = strings.ReplaceAll(text, " ", "")
 	}
-	n, ok := exact.Parse([]byte(text))
-	if !ok || len(cell) > 4*exact.MaxNumeral {
-		return n, dix.DisplayDigit.Errorf("it is not a number")
+	return exact.Parse([]byte(text))
+}
+
+// shownMark returns the decimal mark that a cell proves, or 0. One that is no
+// number, such as "n.a.", proves nothing.
+func shownMark(cell []byte) byte {
+	text := bareNumber(cell)
+	if mark, sure := markOf(text); sure && mark != 0 {
+		if _, ok := parseWithMark(text, mark); ok {
+			return mark
+		}
 	}
-	return n, nil
+	return 0
 }

@@ -249,8 +249,8 @@ func (r *Reader) findMark(sample []byte) (mark byte) {
 			if place < 0 || place >= len(cells) || r.columns[i].item.IsText() {
 				continue
 			}
-			switch shown, sure := markOf(bareNumber(cells[place].text(row, nil))); {
-			case !sure || shown == 0:
+			switch shown := shownMark(cells[place].text(row, nil)); {
+			case shown == 0:
 			case mark != 0 && shown != mark:
 				return 0
 			default:
