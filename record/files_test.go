@@ -283,3 +283,8 @@ func TestOnlyNumbersShowTheDecimalMark(t *testing.T) {
 		equal(t, fmt.Sprint(out, err), `{"NAME":"A","SUM":1.250}`+"\n<nil>")
 	}
 }
+
+func TestSeparatorLinesAreNoHeader(t *testing.T) {
+	_, _, err := try(t, asJSON, strings.Repeat("sep=;\n", 21)+"\f\n", record.Spec{Layout: layoutOf(t, nameAndSum), Format: record.CSV}, record.Options{})
+	says(t, err, "none of the first 21 rows names")
+}

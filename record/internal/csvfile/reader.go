@@ -76,7 +76,7 @@ func (r *Reader) findHeader() error {
 		r.Delimiter = 0
 		row, err := r.Next()
 		if errors.Is(err, io.EOF) {
-			break
+			return best // nil for an empty file, which has no records
 		} else if err != nil {
 			return err
 		}
@@ -99,7 +99,7 @@ func (r *Reader) findHeader() error {
 			}
 		}
 	}
-	return best // nil for an empty file, which has no records
+	return cmp.Or(best, fmt.Errorf("none of the first %d rows names the layout's fields", maxTitles+1))
 }
 
 // names returns the column for each name that a header may use: a field's path, or
