@@ -62,6 +62,8 @@ func TestLayouts(t *testing.T) {
 		{"floating after a sign", "01 A PIC -$$$9.", unix, "- $12   $3", `{"A":-12}` + "\n" + `{"A":3}`},
 		{"asterisks, blank when zero", "05 A PIC S*9.9 BLANK WHEN ZERO. 05 B PIC *9 BLANK WHEN ZERO.", unix, "      *1.r*3", `{"A":0.0,"B":0}` + "\n" + `{"A":-1.2,"B":3}`},
 		{"decimal comma", "DECIMAL-POINT IS COMMA. 01 A PIC Z.ZZ9,99.", unix, "1.234,50", `{"A":1234.50}`},
+		{"a record of blanks", "05 A PIC X. 05 FILLER PIC 9. 05 B PIC ZZ.", record.Spec{Format: record.Unix, Framing: record.FramingLines},
+			"\na  1\n", `{"A":"","B":0}` + "\n" + `{"A":"a","B":1}`},
 		{"justified", "01 A PIC X(3) JUST RIGHT.", unix, "  a", `{"A":"a"}`},
 		{"wide binary", "01 A PIC S9(20) COMP.", ibm, bytesOf("01 0000 0000 0000 0000"), `{"A":18446744073709551616}`},
 		{"VAX", "05 A PIC S9(4) COMP. 05 B COMP-1. 05 C PIC S9.", vax, bytesOf("FEFF 80400000") + "J", `{"A":-2,"B":1,"C":-1}`},

@@ -249,8 +249,15 @@ func (e *endpoint) place() (err error) {
 		e.style.Length = e.plan.Size
 	}
 	e.style.SkipEmpty = !slices.ContainsFunc(e.tree.Items, func(it *layout.Item) bool { return it.Overlaid }) &&
-		slices.ContainsFunc(e.tree.Items, func(it *layout.Item) bool { return it.IsField() && !it.IsText() && !it.Declaration.BlankWhenZero })
+		slices.ContainsFunc(e.tree.Items, neverBlank)
 	return nil
+}
+
+// neverBlank reports whether an item is a number that is not written as blanks, even for zero.
+func neverBlank(it *layout.Item) bool {
+	d := &it.Declaration
+	suppressed := d.BlankWhenZero || d.Class == field.Edited && !strings.ContainsAny(d.Picture, "9*")
+	return it.IsField() && !it.IsText() && !it.Filler && !suppressed
 }
 
 // charset returns the code of a machine's text.
