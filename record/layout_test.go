@@ -211,3 +211,14 @@ OFFSET  BYTES  FIELD     TYPE              VALUE
 `)
 	says(t, record.Explain(&out, strings.NewReader("a \x01\x00\x1F"), s, 2), "ends before record 2")
 }
+
+// The work for a record must not double with each level of REDEFINES.
+func TestDeepAlternativesAfterACompactTable(t *testing.T) {
+	source := "48 X PIC 9(4) COMP SYNC."
+	for level := 47; level > 1; level-- {
+		source = fmt.Sprintf("%d G%[1]d. %s %[1]d FILLER REDEFINES G%[1]d PIC X.", level, source)
+	}
+	l := layoutOf(t, "02 N PIC 9. 02 T PIC X OCCURS 2 DEPENDING N. "+source)
+	s := record.Spec{Layout: l, Format: record.Unix, Tables: record.TablesCompact}
+	equal(t, convert(t, s, "1a\x00\x07", s), "1a\x00\x07")
+}

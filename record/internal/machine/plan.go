@@ -201,10 +201,10 @@ func (n *Node) full(pos int) int {
 	return pos
 }
 
-func (n *Node) fullSet(pos int) int {
-	end := n.full(pos)
-	for _, other := range n.alternatives {
-		end = max(end, other.full(pos))
+// fullSet is full for the longest of a node's alternatives, or for the node alone.
+func (n *Node) fullSet(pos int) (end int) {
+	for _, member := range n.set() {
+		end = max(end, member.full(pos))
 	}
 	return end
 }
