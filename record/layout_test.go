@@ -222,3 +222,14 @@ func TestDeepAlternativesAfterACompactTable(t *testing.T) {
 	s := record.Spec{Layout: l, Format: record.Unix, Tables: record.TablesCompact}
 	equal(t, convert(t, s, "1a\x00\x07", s), "1a\x00\x07")
 }
+
+func TestASelectorIsFoundInAnAlternativeThatWasNotRead(t *testing.T) {
+	const source = `05 H PIC X. 05 K REDEFINES H PIC X. 05 N PIC 9. 05 T PIC X OCCURS 9 DEPENDING N.
+05 U OCCURS 2. 10 A PIC X. 10 B REDEFINES A PIC 9. 05 LATER PIC X.`
+	s := record.Spec{Layout: layoutOf(t, source, "H", "A:K=a", "B:K=b"), Format: record.Unix, Tables: record.TablesCompact}
+	equal(t, convert(t, asJSON, "b012z", s), `{"H":"b","K":null,"N":0,"T":[],"U":[{"A":null,"B":1},{"A":null,"B":2}],"LATER":"z"}`+"\n")
+	_, _, err := try(t, asJSON, "c012z", s, record.Options{})
+	says(t, err, "field K, offset 0, bytes 63: no rule chooses")
+	_, err = layoutOf(t, source).Choose("B:LATER=z")
+	says(t, err, "LATER follows the table U")
+}

@@ -101,7 +101,10 @@ func (l *Layout) parseTest(test string, alternative *Item) (*Rule, error) {
 	if !selector.IsField() || !selector.seenFrom(alternative) {
 		return nil, fmt.Errorf("%s is not a single field", selector.Name)
 	}
-	// The place of a selector that has yet to be read must not depend on a count.
+	// The place of a selector that has yet to be read must not depend on a subscript or a count.
+	if table := alternative.Table(); selector.ID > alternative.ID && selector.Table() != table {
+		return nil, fmt.Errorf("%s follows the table %s, so it cannot choose inside that", selector.Name, table.Name)
+	}
 	for _, it := range l.Items[min(alternative.Alternatives[0].ID, selector.ID):selector.ID] {
 		if it.Counter != nil && !apart(it, selector) {
 			return nil, fmt.Errorf("%s follows the table %s, whose size varies", selector.Name, it.Name)

@@ -30,12 +30,16 @@ type Decoder struct {
 	// tentative counts the alternatives in hand that may fail without a fault.
 	tentative int
 	// seen has the latest cell of each watched field, by ID.
-	seen        map[int]*layout.Cell
+	seen map[int]*layout.Cell
+	// places has the latest position of each selector, by ID, even in an alternative that was not read.
+	places      []int
 	text, space []byte
 }
 
 // NewDecoder returns a decoder of the plan's records.
-func (p *Plan) NewDecoder() *Decoder { return &Decoder{plan: p, seen: map[int]*layout.Cell{}} }
+func (p *Plan) NewDecoder() *Decoder {
+	return &Decoder{plan: p, seen: map[int]*layout.Cell{}, places: make([]int, len(p.Nodes))}
+}
 
 // Decode fills a row, whose text lasts until the next call. It reports whether work may go on.
 func (d *Decoder) Decode(row *layout.Cell, record []byte, report *layout.Report) bool {
@@ -106,7 +110,7 @@ func (d *Decoder) one(n *Node, c *layout.Cell, pos int) (int, bool) {
 	c.Origin, c.Failed = layout.Origin{At: int32(pos), Size: int32(n.size)}, false
 	err := d.field(n, c, pos)
 	if n.watched {
-		d.seen[n.ID] = c
+		d.seen[n.ID], d.places[n.ID] = c, pos
 	}
 	if d.Trace != nil {
 		d.Trace(n, c, err)
@@ -192,15 +196,18 @@ var errNoRule = errors.New("no rule chooses an alternative for this value")
 func (d *Decoder) alternatives(first *Node, holder *layout.Cell, pos int) (int, bool) {
 	var tested *Node
 	var origin layout.Origin
+	for _, selector := range first.selectors {
+		d.places[selector.ID] = first.placeOf(selector, pos)
+	}
 	chosen := d.plan.choose(first, func(selector *Node) []byte {
-		tested, origin = selector, layout.Origin{At: int32(pos + selector.Start + selector.lead - first.Start), Size: int32(selector.size)}
-		if c := d.seen[selector.ID]; c != nil && selector.ID < first.ID {
-			origin = c.Origin
+		at := d.places[selector.ID]
+		if selector.ID >= first.ID {
+			at = first.placeOf(selector, pos)
 		}
-		if origin.At < 0 || int(origin.At+origin.Size) > d.limit {
+		if tested, origin = selector, (layout.Origin{At: int32(at), Size: int32(selector.size)}); at+selector.size > d.limit {
 			return nil
 		}
-		data, _ := d.plan.fetch(&selector.Type, d.record, int(origin.At), &d.space)
+		data, _ := d.plan.fetch(&selector.Type, d.record, at, &d.space)
 		return data
 	})
 	var inUse *Node

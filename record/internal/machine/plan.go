@@ -5,6 +5,7 @@ package machine
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/openbna/bna/record/internal/dix"
 	"github.com/openbna/bna/record/internal/field"
@@ -58,6 +59,8 @@ type Node struct {
 	rule   *layout.Rule
 	// ruled is set if an alternative of the set has a rule.
 	ruled bool
+	// selectors are the fields inside the set that any rule tests.
+	selectors []*Node
 	// watched is set if the field is a counter or a selector.
 	watched bool
 }
@@ -86,10 +89,23 @@ func New(l *layout.Layout, o Options) (*Plan, error) {
 			p.Nodes[n.Counter.ID].watched, variable = true, cmp.Or(variable, n)
 		}
 		if n.rule != nil && n.rule.Selector != nil {
-			p.Nodes[n.rule.Selector.ID].watched = true
+			p.watchSelector(p.Nodes[n.rule.Selector.ID])
 		}
 	}
 	return p, nil
+}
+
+// watchSelector marks a selector, and lists it in each set of alternatives that holds it.
+func (p *Plan) watchSelector(selector *Node) {
+	selector.watched = true
+	for it := selector.Item; it != nil; it = it.Parent {
+		if it.Alternatives == nil {
+			continue
+		}
+		if first := p.Nodes[it.Alternatives[0].ID]; !slices.Contains(first.selectors, selector) {
+			first.selectors = append(first.selectors, selector)
+		}
+	}
 }
 
 // Blank returns the byte that pads a record.
@@ -208,6 +224,10 @@ func (n *Node) fullSet(pos int) (end int) {
 	}
 	return end
 }
+
+// placeOf returns where a field lies, given that this node follows pos and that every
+// table between the two is full.
+func (n *Node) placeOf(other *Node, pos int) int { return pos + other.Start + other.lead - n.Start }
 
 // next returns where an occurrence begins, given the bounds of the one before.
 func (n *Node) next(start, end int) int {
