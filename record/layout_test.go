@@ -233,3 +233,19 @@ func TestASelectorIsFoundInAnAlternativeThatWasNotRead(t *testing.T) {
 	_, err = layoutOf(t, source).Choose("B:LATER=z")
 	says(t, err, "LATER follows the table U")
 }
+
+func TestDataThatNoAlternativeReadsIsAFault(t *testing.T) {
+	s := record.Spec{Layout: layoutOf(t, "05 K PIC X. 05 A PIC 99. 05 B REDEFINES A PIC 9V9."), Format: record.Unix}
+	const null = `{"K":"K","A":null,"B":null}`
+	bothWays(t, s, "K  ", null)
+	_, _, err := try(t, asJSON, "K1x", s, record.Options{})
+	says(t, err, "field A, offset 1, bytes 31 78: no alternative can be read here; in A, 'x' is not a digit (DIX-INVDNUMCHR)")
+	out, summary, err := try(t, asJSON, "K1x", s, record.Options{OnError: record.PolicyNull})
+	equal(t, fmt.Sprint(out, summary.Nulled, err), null+"\n1 <nil>")
+
+	// The neighbors in the same word are no part of the place.
+	s = record.Spec{Layout: layoutOf(t, "01 R DISPLAY-7. 05 K PIC X. 05 A PIC 99. 05 B REDEFINES A PIC 9V9. 05 Z PIC X."), Format: record.PDP10, Packing: record.PackingSIMH}
+	bothWays(t, s, words('K'<<29|'Z'<<8), `{"K":"K","A":null,"B":null,"Z":"Z"}`)
+	_, _, err = try(t, asJSON, words('K'<<29|1<<15|'Z'<<8), s, record.Options{})
+	says(t, err, "no alternative can be read")
+}

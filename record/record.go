@@ -70,7 +70,7 @@ func ParseLayout(source []byte) (*Layout, error) {
 //	ALTERNATIVE                      when no other rule holds
 //
 // The other alternatives are then null. Without a rule, each alternative is read,
-// and is null if it does not decode.
+// and is null if it does not decode. Data that none of them can read is a fault.
 func (l *Layout) Choose(rules ...string) (*Layout, error) {
 	tree := l.tree
 	for _, rule := range rules {

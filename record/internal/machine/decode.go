@@ -3,7 +3,7 @@ package machine
 import (
 	"bytes"
 	"errors"
-	"slices"
+	"fmt"
 	"unicode"
 
 	"github.com/openbna/bna/record/internal/charset"
@@ -29,11 +29,19 @@ type Decoder struct {
 	report *layout.Report
 	// tentative counts the alternatives in hand that may fail without a fault.
 	tentative int
+	// refusal is the fault that ended the latest of those.
+	refusal refusal
 	// seen has the latest cell of each watched field, by ID.
 	seen map[int]*layout.Cell
 	// places has the latest position of each selector, by ID, even in an alternative that was not read.
 	places      []int
 	text, space []byte
+}
+
+// refusal is why an alternative does not decode.
+type refusal struct {
+	at  *Node
+	err error
 }
 
 // NewDecoder returns a decoder of the plan's records.
@@ -48,7 +56,7 @@ func (d *Decoder) Decode(row *layout.Cell, record []byte, report *layout.Report)
 	if !ok || end >= len(record) || d.Oversize || len(record) <= p.Size && !p.shifts {
 		return ok
 	}
-	if !slices.ContainsFunc(record[end:], func(b byte) bool { return b != 0 && b != p.Blank() }) {
+	if p.isPadding(record[end:]) {
 		return true
 	}
 	advice := ""
@@ -146,6 +154,7 @@ func (d *Decoder) field(n *Node, c *layout.Cell, pos int) error {
 func (d *Decoder) fail(n *Node, c *layout.Cell, err error) bool {
 	if n.Filler || d.tentative > 0 {
 		c.SetNull()
+		d.refusal = refusal{n, err}
 		return n.Filler
 	}
 	return d.report.Fail(n.Item, c, err)
@@ -180,6 +189,7 @@ func (d *Decoder) table(n *Node, c *layout.Cell, pos int) (int, bool) {
 func (d *Decoder) badCount(n *Node, counter *layout.Cell, err error) bool {
 	switch {
 	case d.tentative > 0:
+		d.refusal = refusal{n, err}
 		return false
 	case counter == nil:
 		return d.report.Spoil(n.Item, layout.Origin{}, err)
@@ -192,32 +202,19 @@ func (d *Decoder) badCount(n *Node, counter *layout.Cell, err error) bool {
 var errNoRule = errors.New("no rule chooses an alternative for this value")
 
 // alternatives reads the one that a rule chooses. Failing that it reads each that
-// has no rule, and leaves null those that do not decode.
+// has no rule, and leaves null those that do not decode. If none does, that is a
+// fault unless the place is empty, since its data would be lost.
 func (d *Decoder) alternatives(first *Node, holder *layout.Cell, pos int) (int, bool) {
-	var tested *Node
-	var origin layout.Origin
-	for _, selector := range first.selectors {
-		d.places[selector.ID] = first.placeOf(selector, pos)
-	}
-	chosen := d.plan.choose(first, func(selector *Node) []byte {
-		at := d.places[selector.ID]
-		if selector.ID >= first.ID {
-			at = first.placeOf(selector, pos)
-		}
-		if tested, origin = selector, (layout.Origin{At: int32(at), Size: int32(selector.size)}); at+selector.size > d.limit {
-			return nil
-		}
-		data, _ := d.plan.fetch(&selector.Type, d.record, at, &d.space)
-		return data
-	})
+	chosen, tested, origin := d.choose(first, pos)
 	var inUse *Node
-	used, tried := pos, false
+	var refused refusal
+	used := pos
 	for _, n := range first.alternatives {
 		if chosen != nil && n != chosen || chosen == nil && n.rule != nil {
 			n.Clear(holder)
 			continue
 		}
-		if tried = true; chosen == nil {
+		if chosen == nil {
 			d.tentative++
 		}
 		end, ok := d.item(n, holder, pos)
@@ -230,11 +227,48 @@ func (d *Decoder) alternatives(first *Node, holder *layout.Cell, pos int) (int, 
 		case !ok && chosen != nil:
 			return 0, false
 		case !ok:
-			n.Clear(holder)
+			if n.Clear(holder); refused.err == nil {
+				refused = d.refusal
+			}
 		}
 	}
-	if !tried && (d.tentative > 0 || !d.report.Fail(tested.Item, &layout.Cell{Origin: origin}, errNoRule)) {
-		return 0, false
+	end := d.plan.endOfSet(first, inUse, pos, used)
+	switch {
+	case inUse != nil:
+		return end, true
+	case refused.err == nil:
+		return end, d.failSet(tested, origin, errNoRule)
+	case d.plan.isEmpty(d.record, pos, min(end, d.limit)):
+		return end, true
 	}
-	return d.plan.endOfSet(first, inUse, pos, used), true
+	err := fmt.Errorf("no alternative can be read here; in %s, %w", refused.at.Name, refused.err)
+	return end, d.failSet(first, layout.Origin{At: int32(pos), Size: int32(end - pos)}, err)
+}
+
+// failSet deals with a set of which no alternative was read, and reports whether work may go on.
+func (d *Decoder) failSet(blamed *Node, origin layout.Origin, err error) bool {
+	if d.tentative > 0 {
+		d.refusal = refusal{blamed, err}
+		return false
+	}
+	return d.report.Fail(blamed.Item, &layout.Cell{Origin: origin}, err)
+}
+
+// choose returns the alternative whose rule holds, or nil, and the selector that was tested last.
+func (d *Decoder) choose(first *Node, pos int) (chosen, tested *Node, origin layout.Origin) {
+	for _, selector := range first.selectors {
+		d.places[selector.ID] = first.placeOf(selector, pos)
+	}
+	chosen = d.plan.choose(first, func(selector *Node) []byte {
+		at := d.places[selector.ID]
+		if selector.ID >= first.ID {
+			at = first.placeOf(selector, pos)
+		}
+		if tested, origin = selector, (layout.Origin{At: int32(at), Size: int32(selector.size)}); at+selector.size > d.limit {
+			return nil
+		}
+		data, _ := d.plan.fetch(&selector.Type, d.record, at, &d.space)
+		return data
+	})
+	return chosen, tested, origin
 }

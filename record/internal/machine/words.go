@@ -62,6 +62,25 @@ func (p *Plan) Bits(n *Node) int {
 	return (n.Stride + 4) / 5
 }
 
+// isPadding reports whether data has only blanks and NULs.
+func (p *Plan) isPadding(data []byte) bool {
+	return !slices.ContainsFunc(data, func(b byte) bool { return b != 0 && b != p.Blank() })
+}
+
+// isEmpty reports whether a record has only padding between two positions. In words that is zero bits.
+func (p *Plan) isEmpty(record []byte, from, to int) bool {
+	if !p.Words {
+		return p.isPadding(record[min(from, to):to])
+	}
+	const bitSteps = wordSteps / 36
+	for bit := from / bitSteps; bit < to/bitSteps; bit++ {
+		if binary.LittleEndian.Uint64(record[bit/36*field.WordBytes:])>>(35-bit%36)&1 != 0 {
+			return false
+		}
+	}
+	return true
+}
+
 // character returns where the i-th character of a field at pos lies: the offset
 // of its word, and how far it is from that word's right end.
 func character(t *field.Type, pos, i int) (offset, shift int) {
