@@ -249,3 +249,11 @@ func TestDataThatNoAlternativeReadsIsAFault(t *testing.T) {
 	_, _, err = try(t, asJSON, words('K'<<29|1<<15|'Z'<<8), s, record.Options{})
 	says(t, err, "no alternative can be read")
 }
+
+func TestAChosenNumberCannotBeNull(t *testing.T) {
+	s := record.Spec{Layout: layoutOf(t, kinds, "TOTAL:IS-SUM"), Format: record.Unix}
+	_, _, err := try(t, s, "KIND,TOTAL\nS,\n", asCSV, record.Options{})
+	says(t, err, "field TOTAL", "has no value")
+	out, summary, err := try(t, s, "Sabc", s, record.Options{OnError: record.PolicyNull})
+	equal(t, fmt.Sprint(out, summary.Nulled, err), "S\x00\x0C 1 <nil>")
+}

@@ -173,14 +173,14 @@ func (e *Encoder) alternatives(first *Node, holder *layout.Cell, pos int) (int, 
 }
 
 // writeBeneath writes each alternative that has a value but the first, which it
-// returns. If none has, it returns the chosen one, provided that is all text.
+// returns. If none has, it returns the chosen one, whose null numbers are faults like any others.
 func (e *Encoder) writeBeneath(first, chosen *Node, holder *layout.Cell, pos int) (top *Node, used int) {
 	for _, n := range first.alternatives {
 		if n.Present(holder) && (top == nil || top.Filler && !n.Filler) {
 			top = n
 		}
 	}
-	if top == nil && chosen != nil && chosen.IsField() && chosen.IsText() {
+	if top == nil {
 		top = chosen
 	}
 	e.beneath++
