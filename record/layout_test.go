@@ -257,3 +257,16 @@ func TestAChosenNumberCannotBeNull(t *testing.T) {
 	out, summary, err := try(t, s, "Sabc", s, record.Options{OnError: record.PolicyNull})
 	equal(t, fmt.Sprint(out, summary.Nulled, err), "S\x00\x0C 1 <nil>")
 }
+
+func TestABadCountIsNeverWritten(t *testing.T) {
+	padded := record.Spec{Layout: layoutOf(t, "05 N PIC 9. 05 T PIC X OCCURS 2 DEPENDING N. 05 Z PIC X."), Format: record.Unix}
+	compact := padded
+	compact.Tables = record.TablesCompact
+	lenient := record.Options{OnError: record.PolicyNull}
+	out, summary, err := try(t, compact, `{"N":3,"T":["a","b","c"],"Z":"y"}`+"\n"+`{"T":["a"],"Z":"z"}`, asJSON, lenient)
+	equal(t, fmt.Sprint(out, summary.Skipped, err), "1az1 <nil>")
+	out, summary, err = try(t, compact, "3aby1a z", padded, lenient)
+	equal(t, fmt.Sprint(out, summary.Skipped, err), "1az1 <nil>")
+	out, summary, err = try(t, padded, "3aby1a z", padded, lenient)
+	equal(t, fmt.Sprint(out, summary.Skipped, err), "   y1a z0 <nil>")
+}

@@ -129,9 +129,15 @@ func (e *Encoder) table(n *Node, c *layout.Cell, pos int) (_ int, ok bool) {
 	count, full := n.Occurs, n.full(pos)
 	pos = n.begin(pos)
 	if n.Counter != nil {
-		// A counter that could not be written holds zero or blanks.
-		if count, _ = n.Count(e.seen[n.Counter.ID].cell); !c.IsNull() && count != len(c.Cells) && e.beneath == 0 {
+		counter := e.seen[n.Counter.ID].cell
+		var err error
+		switch count, err = n.Count(counter); {
+		case e.beneath > 0:
+		case !c.IsNull() && count != len(c.Cells):
 			return 0, e.report.Spoil(n.Item, c.Origin, errors.New("its counter cannot be written"))
+		case err != nil && counter != nil && (e.plan.Compact || !counter.IsNull()):
+			// A null counter holds zero or blanks, which only a padded table can do without.
+			return 0, e.report.Spoil(n.Counter, counter.Origin, err)
 		}
 	}
 	write := func(c *layout.Cell) bool {
