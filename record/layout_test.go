@@ -270,3 +270,10 @@ func TestABadCountIsNeverWritten(t *testing.T) {
 	out, summary, err = try(t, padded, "3aby1a z", padded, lenient)
 	equal(t, fmt.Sprint(out, summary.Skipped, err), "   y1a z0 <nil>")
 }
+
+func TestARecordThatGoesOnPastItsTableIsBad(t *testing.T) {
+	s := record.Spec{Layout: layoutOf(t, "05 N PIC 9. 05 T PIC X OCCURS 4 DEPENDING N."), Format: record.Unix, Framing: record.FramingRDW}
+	_, _, err := try(t, asJSON, "\x00\x08\x00\x001abc", s, record.Options{})
+	says(t, err, "bytes 62 63: the record has 4 bytes, and the layout describes only 2")
+	equal(t, convert(t, asJSON, "\x00\x08\x00\x001a  \x00\x09\x00\x001abcd", s), strings.Repeat(`{"N":1,"T":["a"]}`+"\n", 2))
+}

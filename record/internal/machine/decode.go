@@ -53,11 +53,9 @@ func (p *Plan) NewDecoder() *Decoder {
 func (d *Decoder) Decode(row *layout.Cell, record []byte, report *layout.Report) bool {
 	end, ok := d.Measure(row, record, report)
 	p := d.plan
-	if !ok || end >= len(record) || d.Oversize || len(record) <= p.Size && !p.shifts {
+	// A record of the full length may have stale bytes after a short table or alternative.
+	if !ok || end >= len(record) || d.Oversize || len(record) == p.Size && !p.shifts || p.isPadding(record[end:]) {
 		return ok
-	}
-	if p.isPadding(record[end:]) {
-		return true
 	}
 	advice := ""
 	if p.Compact && p.shifts && len(record) == p.Size {
