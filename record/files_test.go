@@ -288,3 +288,11 @@ func TestSeparatorLinesAreNoHeader(t *testing.T) {
 	_, _, err := try(t, asJSON, strings.Repeat("sep=;\n", 21)+"\f\n", record.Spec{Layout: layoutOf(t, nameAndSum), Format: record.CSV}, record.Options{})
 	says(t, err, "none of the first 21 rows names")
 }
+
+func TestLinesAreBlamedOnlyIfAFieldHoldsALineEnd(t *testing.T) {
+	s := record.Spec{Layout: layoutOf(t, "05 A PIC 9(4) COMP. 05 B PIC 9."), Format: record.Unix, Framing: record.FramingLines}
+	_, _, err := try(t, asJSON, "ab1\nabx\n", s, record.Options{})
+	equal(t, fmt.Sprint(err), "record 2, line 2, field B, offset 6, bytes 78: 'x' is not a digit (DIX-INVDNUMCHR)")
+	_, _, err = try(t, asJSON, "ab1\na\n2\n", s, record.Options{})
+	says(t, err, "fixed records of the length 4")
+}

@@ -80,11 +80,20 @@ func (e *Evidence) lineEnds() string {
 		for at := length; at <= len(e.Head) && found; at += length {
 			found = string(e.Head[at-len(end):at]) == end
 		}
-		if found {
+		// A file that is read as lines is described rightly unless its fields hold line ends too.
+		if found && (e.Style.Kind != Lines || e.Style.countLineEnds(e.Head) > len(e.Head)/length) {
 			return fmt.Sprintf("a line end follows each record, so they are fixed records of the length %d", length)
 		}
 	}
 	return ""
+}
+
+// countLineEnds returns how many line ends data has.
+func (s *Style) countLineEnds(data []byte) (count int) {
+	for at := s.lineEnd(data, 0); at >= 0; at = s.lineEnd(data, at+1) {
+		count++
+	}
+	return count
 }
 
 // otherKind returns another kind of framing that the head of the file has, or "".
