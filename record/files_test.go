@@ -296,3 +296,15 @@ func TestLinesAreBlamedOnlyIfAFieldHoldsALineEnd(t *testing.T) {
 	_, _, err = try(t, asJSON, "ab1\na\n2\n", s, record.Options{})
 	says(t, err, "fixed records of the length 4")
 }
+
+func TestRejectsThatCannotBeWrittenAsRecords(t *testing.T) {
+	s := record.Spec{Layout: layoutOf(t, "01 A PIC 99."), Format: record.Unix, Framing: record.FramingLines}
+	var rejects bytes.Buffer
+	skip := record.Options{OnError: record.PolicySkip, Rejects: &rejects}
+	out, _, err := try(t, asJSON, "12\r\r\n13\n", s, skip)
+	equal(t, fmt.Sprint(out, &rejects, err), `{"A":13}`+"\n12\r\r\n <nil>")
+
+	s.Framing = record.FramingRDW
+	_, _, err = try(t, asJSON, "\x80\x04\x00\x00"+strings.Repeat("x", 1<<15), s, skip)
+	says(t, err, "saving record 1 among the rejects", "IBM allows")
+}

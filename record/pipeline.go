@@ -3,6 +3,7 @@ package record
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"io"
 	"runtime"
 	"slices"
@@ -246,7 +247,7 @@ func (p *pipeline) passOver(b *batch, saved *rejects) error {
 			p.Report(e)
 		}
 		if err := saved.save(bad.Data, bad.fragment); err != nil {
-			return err
+			return fmt.Errorf("saving record %d among the rejects: %w", bad.number, err)
 		}
 	}
 	return nil

@@ -3,6 +3,7 @@ package record
 import (
 	"bytes"
 	"io"
+	"strings"
 
 	"github.com/openbna/bna/record/internal/csvfile"
 	"github.com/openbna/bna/record/internal/framing"
@@ -97,6 +98,9 @@ func (r *rejects) save(record []byte, fragment bool) (err error) {
 			_, err = r.w.Write(record)
 		}
 		return err
+	case from.Framing == FramingLines && bytes.HasSuffix(record, []byte("\r")):
+		// Reading takes one CR for a part of the line end, so this line had two.
+		r.space = append(append(append(r.space, record...), '\r'), strings.TrimPrefix(from.style.LineEnd, "\r")...)
 	default:
 		if r.space, err = from.style.Append(r.space, record); err != nil {
 			return err
