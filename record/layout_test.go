@@ -86,6 +86,8 @@ func TestLayouts(t *testing.T) {
 			"1a2bc\n", `{"G":[{"N":1,"T":["a"]},{"N":2,"T":["b","c"]}]}`},
 		{"redefines", "05 A PIC 99. 05 B REDEFINES A PIC XX. 05 C REDEFINES A. 10 D PIC X. 10 E PIC 9.", unix, "x1xy",
 			`{"A":null,"B":"x1","C":{"D":"x","E":1}}` + "\n" + `{"A":null,"B":"xy","C":null}`},
+		{"redefines after slack", "05 X PIC X. 05 A PIC 9(9) COMP SYNC. 05 B REDEFINES A PIC X(4). 05 Y PIC X.", unix, "x   abcdy", `{"X":"x","A":1633837924,"B":"abcd","Y":"y"}`},
+		{"redefines a word", "05 X PIC X. 05 A PIC S9(10) COMP. 05 B REDEFINES A PIC X(6).", pdp10, words(0o41<<30, 0o42), `{"X":"A","A":34,"B":"     B"}`},
 		{"text over binary", "05 A PIC XX. 05 B REDEFINES A PIC 9(4) COMP.", vax, "\x01\x00", `{"A":"\u0001\u0000","B":1}`},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -80,7 +80,7 @@ func (d *Decoder) Measure(row *layout.Cell, record []byte, report *layout.Report
 func (d *Decoder) members(group *Node, holder *layout.Cell, pos int) (_ int, ok bool) {
 	for _, n := range group.children {
 		if n.alternatives != nil {
-			pos, ok = d.alternatives(n, holder, pos)
+			pos, ok = d.alternatives(n, holder, n.beginSet(pos))
 		} else {
 			pos, ok = d.item(n, holder, pos)
 		}

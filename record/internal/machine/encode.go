@@ -59,7 +59,7 @@ func (e *Encoder) Encode(to []byte, row *layout.Cell, report *layout.Report) ([]
 func (e *Encoder) members(group *Node, holder *layout.Cell, pos int) (_ int, ok bool) {
 	for _, n := range group.children {
 		if n.alternatives != nil {
-			pos, ok = e.alternatives(n, holder, pos)
+			pos, ok = e.alternatives(n, holder, n.beginSet(pos))
 		} else {
 			pos, ok = e.item(n, holder, pos)
 		}

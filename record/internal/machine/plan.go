@@ -167,7 +167,7 @@ func (p *Plan) place(n *Node, pos int) (end int, err error) {
 		end = n.Start + n.lead + n.size + n.trail
 	}
 	for _, child := range n.children {
-		from := end
+		from := child.beginSet(end)
 		for _, member := range child.set() {
 			last, err := p.place(member, from)
 			if err != nil {
@@ -197,6 +197,10 @@ func (n *Node) set() []*Node {
 	return []*Node{n}
 }
 
+// beginSet returns where a node and its alternatives begin after pos. They share the
+// place of the first, so slack before an aligned field is no part of any.
+func (n *Node) beginSet(pos int) int { return roundUp(pos, n.align) }
+
 // begin returns where a field or a table that follows pos begins. A compact table
 // before it may have moved it, but its slack stays as it was placed.
 func (n *Node) begin(pos int) int {
@@ -220,12 +224,12 @@ func (n *Node) full(pos int) int {
 // fullSet is full for the longest of a node's alternatives, or for the node alone.
 func (n *Node) fullSet(pos int) (end int) {
 	for _, member := range n.set() {
-		end = max(end, member.full(pos))
+		end = max(end, member.full(n.beginSet(pos)))
 	}
 	return end
 }
 
-// placeOf returns where a field lies, given that this node follows pos and that every
+// placeOf returns where a field lies, given that this node begins at pos and that every
 // table between the two is full.
 func (n *Node) placeOf(other *Node, pos int) int { return pos + other.Start + other.lead - n.Start }
 
