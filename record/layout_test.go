@@ -279,3 +279,12 @@ func TestARecordThatGoesOnPastItsTableIsBad(t *testing.T) {
 	says(t, err, "bytes 62 63: the record has 4 bytes, and the layout describes only 2")
 	equal(t, convert(t, asJSON, "\x00\x08\x00\x001a  \x00\x09\x00\x001abcd", s), strings.Repeat(`{"N":1,"T":["a"]}`+"\n", 2))
 }
+
+func TestASelectorMayLieInALaterAlternativeOrAfterTheSet(t *testing.T) {
+	const source = `01 BODY. 05 N PIC 9. 05 T PIC X OCCURS 9 DEPENDING N. 05 A PIC X. 05 B REDEFINES A PIC 9. 05 Z PIC X.
+01 HEAD. 05 K PIC X.`
+	for _, rule := range []string{"B:K=0", "B:Z=z"} {
+		s := record.Spec{Layout: layoutOf(t, source, "BODY", "A", rule), Format: record.Unix, Tables: record.TablesCompact}
+		equal(t, convert(t, asJSON, "07z", s), `{"BODY":{"N":0,"T":[],"A":null,"B":7,"Z":"z"},"HEAD":null}`+"\n")
+	}
+}

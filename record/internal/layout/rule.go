@@ -16,6 +16,8 @@ type Rule struct {
 	// Selector is the field that is tested. Without one, the rule holds when no other does.
 	Selector *Item
 	Values   []Range
+	// Follows is set if the selector is stored after all the alternatives.
+	Follows bool
 }
 
 // Choose returns the layout with one more rule: ALTERNATIVE:FIELD=VALUE,VALUE…,
@@ -101,8 +103,9 @@ func (l *Layout) parseTest(test string, alternative *Item) (*Rule, error) {
 	if !selector.IsField() || !selector.seenFrom(alternative) {
 		return nil, fmt.Errorf("%s is not a single field", selector.Name)
 	}
+	rule.Follows = selector.ID > alternative.ID && !selector.Within(alternative) && !apart(alternative, selector)
 	// The place of a selector that has yet to be read must not depend on a subscript or a count.
-	if table := alternative.Table(); selector.ID > alternative.ID && selector.Table() != table {
+	if table := alternative.Table(); rule.Follows && selector.Table() != table {
 		return nil, fmt.Errorf("%s follows the table %s, so it cannot choose inside that", selector.Name, table.Name)
 	}
 	for _, it := range l.Items[min(alternative.Alternatives[0].ID, selector.ID):selector.ID] {
@@ -134,7 +137,7 @@ func (l *Layout) condition(name string, near *Item) (rule *Rule) {
 	for _, it := range l.Items {
 		for _, c := range it.Conditions {
 			if sameName(c.Name, name) && (rule == nil || it.Within(near)) {
-				rule = &Rule{it, c.Values}
+				rule = &Rule{Selector: it, Values: c.Values}
 			}
 		}
 	}

@@ -259,9 +259,6 @@ func (d *Decoder) choose(first *Node, pos int) (chosen, tested *Node, origin lay
 	}
 	chosen = d.plan.choose(first, func(selector *Node) []byte {
 		at := d.places[selector.ID]
-		if selector.ID >= first.ID {
-			at = first.placeOf(selector, pos)
-		}
 		if tested, origin = selector, (layout.Origin{At: int32(at), Size: int32(selector.size)}); at+selector.size > d.limit {
 			return nil
 		}

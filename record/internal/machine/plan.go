@@ -59,7 +59,7 @@ type Node struct {
 	rule   *layout.Rule
 	// ruled is set if an alternative of the set has a rule.
 	ruled bool
-	// selectors are the fields inside the set that any rule tests.
+	// selectors are the fields inside the set that any rule tests, and those after it that its own rules test.
 	selectors []*Node
 	// watched is set if the field is a counter or a selector.
 	watched bool
@@ -89,21 +89,28 @@ func New(l *layout.Layout, o Options) (*Plan, error) {
 			p.Nodes[n.Counter.ID].watched, variable = true, cmp.Or(variable, n)
 		}
 		if n.rule != nil && n.rule.Selector != nil {
-			p.watchSelector(p.Nodes[n.rule.Selector.ID])
+			p.watchSelector(n)
 		}
 	}
 	return p, nil
 }
 
-// watchSelector marks a selector, and lists it in each set of alternatives that holds it.
-func (p *Plan) watchSelector(selector *Node) {
+// watchSelector marks the selector of an alternative's rule, and lists it in each
+// set from whose start its place is known.
+func (p *Plan) watchSelector(alternative *Node) {
+	selector := p.Nodes[alternative.rule.Selector.ID]
 	selector.watched = true
-	for it := selector.Item; it != nil; it = it.Parent {
-		if it.Alternatives == nil {
-			continue
-		}
-		if first := p.Nodes[it.Alternatives[0].ID]; !slices.Contains(first.selectors, selector) {
+	list := func(member *layout.Item) {
+		if first := p.Nodes[member.Alternatives[0].ID]; !slices.Contains(first.selectors, selector) {
 			first.selectors = append(first.selectors, selector)
+		}
+	}
+	if alternative.rule.Follows {
+		list(alternative.Item)
+	}
+	for it := selector.Item; it != nil; it = it.Parent {
+		if it.Alternatives != nil {
+			list(it)
 		}
 	}
 }
