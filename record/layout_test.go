@@ -3,6 +3,7 @@ package record_test
 import (
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"testing"
 
@@ -287,4 +288,11 @@ func TestASelectorMayLieInALaterAlternativeOrAfterTheSet(t *testing.T) {
 		s := record.Spec{Layout: layoutOf(t, source, "BODY", "A", rule), Format: record.Unix, Tables: record.TablesCompact}
 		equal(t, convert(t, asJSON, "07z", s), `{"BODY":{"N":0,"T":[],"A":null,"B":7,"Z":"z"},"HEAD":null}`+"\n")
 	}
+}
+
+func TestARecordOfNoLengthStopsTheRun(t *testing.T) {
+	l := layoutOf(t, "01 A. 05 N PIC 9. 05 P PIC 9 COMP-3. 01 B. 05 T PIC X OCCURS 2 DEPENDING N.")
+	s := record.Spec{Layout: l, Format: record.PDP10, Packing: record.PackingSIMH, Tables: record.TablesCompact}
+	_, _, err := try(t, asJSON, words(0, 0), s, record.Options{OnError: record.PolicySkip, Rejects: io.Discard})
+	says(t, err, "record 1", "no length")
 }

@@ -127,10 +127,13 @@ func (r *Reader) Next() (Record, error) {
 	if r.Measure != nil {
 		if data := r.in.Peek(length); len(data) > 0 {
 			measured, err := r.Measure(data[:min(len(data), length)])
-			if err != nil && len(data) >= length {
+			switch {
+			case err == nil && measured == 0:
+				return Record{}, r.broken("the record's counts leave it no length, so the next cannot be found")
+			case err == nil:
+				length = measured
+			case len(data) >= length:
 				return Record{}, &Error{Offset: r.in.Offset, Err: err}
-			} else if err == nil {
-				length = max(measured, 1)
 			}
 		}
 	}
