@@ -65,7 +65,8 @@ func (s *session) dispatch(c x28.Command) error {
 		}
 		s.say(lines...)
 	case x28.Fix:
-		if !s.scripted() {
+		// The end of the input enters whatever is on the line, so a line with FC would run for ever.
+		if !s.scripted() && !s.input.exhausted() {
 			s.line = slices.Clone(s.previous)
 		}
 	case x28.Resume:

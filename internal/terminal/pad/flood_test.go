@@ -3,10 +3,14 @@ package pad
 import (
 	"context"
 	"errors"
+	"io"
 	"strings"
 	"testing"
+	"testing/iotest"
+	"testing/synctest"
 
 	"github.com/openbna/bna/internal/terminal/pad/x28"
+	"github.com/openbna/bna/internal/wire/x3"
 )
 
 type writerFunc func([]byte)
@@ -46,4 +50,42 @@ func TestASessionStopsAmidKeysThatItHasRead(t *testing.T) {
 	if !errors.Is(err, context.Canceled) || total > 1<<20 { // one HELP is about 700 kB
 		t.Errorf("it printed %d bytes, and ended with %v", total, err)
 	}
+}
+
+// runGuest runs a guest who types some keys and goes, and returns how the session ended.
+func runGuest(t *testing.T, keys string, output io.Writer) (err error) {
+	synctest.Test(t, func(t *testing.T) {
+		parameters, _ := x3.Profile(x3.DefaultProfile)
+		// The end comes in one read with the last keys, so no test depends on which is seen first.
+		input := iotest.DataErrReader(strings.NewReader(keys))
+		err = Run(t.Context(), Options{Network: &rig{t: t}, Input: input, Output: output, Terminal: true, Guest: true, Parameters: parameters})
+	})
+	return err
+}
+
+// The end of the input enters an unfinished line, which must not be one that FC brings back for ever.
+func TestALineThatRecallsItselfEndsWithTheInput(t *testing.T) {
+	for _, keys := range []string{"STAT;FC\r", "STAT;FC"} {
+		answers := 0
+		err := runGuest(t, keys, writerFunc(func(p []byte) { answers += strings.Count(string(p), "FREE") }))
+		if err != nil || answers != 1 {
+			t.Errorf("%q was obeyed %d times, and ended with %v", keys, answers, err)
+		}
+	}
+}
+
+// Whatever a guest types before going, the session ends. If it does not, synctest finds it blocked.
+func FuzzGuest(f *testing.F) {
+	for _, keys := range []string{
+		"stat;fc\rshow\rhelp set\r", "R,Nann-1Psecret\rab\x7f\x12\x18c\r\x10break;int;reset\r\x10clear\r",
+		"set 12:1,22:1,21:3\r1\r\x13\x10rpar?;iclr\r\x10exit\r", "2\rlost\x10prof 91;3\r\x03\x04",
+	} {
+		f.Add(keys)
+	}
+	f.Fuzz(func(t *testing.T, keys string) {
+		err := runGuest(t, keys[:min(len(keys), 2*x28.MaxLine)], io.Discard)
+		if err != nil && !errors.Is(err, ErrIdle) {
+			t.Errorf("the session ended with %v", err)
+		}
+	})
 }
