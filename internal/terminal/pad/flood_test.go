@@ -89,3 +89,11 @@ func FuzzGuest(f *testing.F) {
 		}
 	})
 }
+
+func BenchmarkRedisplayOfTheLongestLine(b *testing.B) {
+	parameters, _ := x3.Profile(x3.DefaultProfile)
+	keys := strings.Repeat("A", x28.MaxLine) + strings.Repeat("\x12", b.N) + "\x18"
+	if err := Run(b.Context(), Options{Input: strings.NewReader(keys), Output: io.Discard, Terminal: true, Guest: true, Parameters: parameters}); err != nil {
+		b.Fatal(err)
+	}
+}

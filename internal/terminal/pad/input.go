@@ -188,11 +188,7 @@ func (s *session) showPrompt() {
 	if s.machine.Parameters[x3.ServiceSignals]&x3.Prompt != 0 {
 		s.machine.Echo([]byte(s.prompt + " ")...)
 	}
-	for i, c := range s.line {
-		if !x28.Hides(s.line[:i]) {
-			s.machine.Echo(c)
-		}
-	}
+	s.machine.Echo(x28.Shown(s.line)...)
 }
 
 // commandKey edits the command line. Its keys are fixed, since the other end of a

@@ -86,6 +86,33 @@ func TestHides(t *testing.T) {
 	}
 }
 
+func TestEveryPasswordThatIsSentIsHidden(t *testing.T) {
+	for _, line := range []string{
+		"1Psecret", "G01-Psecret", "R- 1Psecret", "-1Psecret", "call\t1Psecret", "CON1 2psecret", "call R,P256-1Psecret",
+		"Nsecret-1", "R,,nsecret,F-1", "stat;\tcall Nsecret-1Psecret",
+	} {
+		commands, err := Parse(line)
+		if err != nil {
+			t.Fatalf("%q: %v", line, err)
+		}
+		options := commands[len(commands)-1].Selection.Options
+		if !strings.Contains(string(options.UserData)+string(options.Other), "secret") {
+			t.Errorf("%q sends no secret", line)
+		}
+		var echoed []byte
+		for i := range len(line) {
+			if !Hides([]byte(line[:i])) {
+				echoed = append(echoed, line[i])
+			}
+		}
+		// The comma or hyphen that ends an identification is typed while it is still hidden.
+		want := strings.NewReplacer("secret,", "", "secret-", "", "secret", "").Replace(line)
+		if shown := Shown([]byte(line)); string(echoed) != want || string(shown) != want {
+			t.Errorf("%q is echoed as %q, and shown again as %q", line, echoed, shown)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	for line := range mistakes {
 		f.Add(line)

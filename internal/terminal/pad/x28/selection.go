@@ -30,12 +30,7 @@ var selectionHelp = []string{
 var (
 	facilityBlock = regexp.MustCompile(`^[A-Za-z][^ -]*-`)
 	addressBlock  = regexp.MustCompile(`^[0-9 -]*`)
-	secret        = regexp.MustCompile(`(?i)(^|;) *((CALL|CON) *)?(([A-Z][^ -]*-)?[0-9][0-9 -]*P|([A-Z][0-9]*,)*N[^,-]*$)`)
 )
-
-// Hides reports whether what is typed after the start of a line is a password or
-// a user identification, which X.28 does not echo.
-func Hides(start []byte) bool { return secret.Match(start) }
 
 // Selection says whom to call, and how.
 type Selection struct {
