@@ -97,3 +97,19 @@ func BenchmarkRedisplayOfTheLongestLine(b *testing.B) {
 		b.Fatal(err)
 	}
 }
+
+// departed is a connection that has been reset. It counts what it is offered.
+type departed struct{ offered int }
+
+func (d *departed) Write(p []byte) (int, error) {
+	d.offered += len(p)
+	return 0, io.ErrClosedPipe
+}
+
+func TestNothingIsPrintedForAGuestWhoHasGone(t *testing.T) {
+	var output departed
+	err := runGuest(t, "SET 10:1,9:255,14:255\r"+strings.Repeat("HELP\r", 10), &output)
+	if err != nil || output.offered > maxUnwritten {
+		t.Errorf("it printed %d bytes, and ended with %v", output.offered, err)
+	}
+}

@@ -259,7 +259,8 @@ func (s *session) emit(to io.Writer, output []byte) {
 		to = s.files.out
 	}
 	if _, err := to.Write(output); err != nil && s.Guest {
-		s.outputFailed = true
+		// A write no longer slows the guest's keys, so they must not cost the work of printing.
+		s.outputFailed, s.machine.Unseen = true, true
 	} else if err != nil {
 		s.end(err)
 	}

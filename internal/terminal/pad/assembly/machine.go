@@ -46,6 +46,8 @@ type Machine struct {
 	Parameters x3.Parameters
 	// Unattended turns off the echo, and all else that presumes a terminal.
 	Unattended bool
+	// Unseen says that the terminal has gone. Its keys keep their meanings, but nothing is echoed.
+	Unseen bool
 	// TrustHost lets the other end set parameter 1, as X.29 has it.
 	TrustHost bool
 

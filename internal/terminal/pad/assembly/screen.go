@@ -97,7 +97,7 @@ func (m *Machine) Throttle(behind bool) {
 
 // Echo prints characters of the PAD's own, if there is a terminal to see them.
 func (m *Machine) Echo(text ...byte) {
-	if m.Unattended {
+	if m.Unattended || m.Unseen {
 		return
 	}
 	lines := m.lines // only the other end's lines fill a page
