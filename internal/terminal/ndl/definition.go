@@ -156,7 +156,8 @@ func (s section[T]) statement(p *parser, entry *T, d *definition, own map[string
 	parse := s.attributes[name]
 	switch {
 	case name == "DEFAULT" && s.noDefault != 0:
-		parse = func(*T) { p.skipTo(".") }
+		// withDefault has obeyed it. The name is read again, so that what follows it is checked.
+		parse = func(*T) { s.name(s.noDefault, "a default") }
 	case parse == nil:
 		if t.text == "." {
 			p.next--

@@ -423,3 +423,23 @@ s.ndl:14:1: 637: RETYR is not an attribute of a station; did you mean RETRY?
 		t.Errorf("got:\n%s", got)
 	}
 }
+
+// numbersOf returns the numbers of all that an edited source draws.
+func numbersOf(edits ...string) (numbers []int) {
+	_, diagnostics := ndl.Compile("s.ndl", []byte(edited(edits...)))
+	for _, d := range diagnostics {
+		numbers = append(numbers, d.Number)
+	}
+	return numbers
+}
+
+func TestNothingAfterADefaultsNameIsPassedOver(t *testing.T) {
+	for _, edits := range [][]string{
+		{"T: DEFAULT = TD.", "T: DEFAULT = TD\nTIMEOUT = 9 SEC."}, {"T: DEFAULT = TD.", "T: DEFAULT = TD, OTHER."},
+		{"ONE: DEFAULT = SD.", "ONE: DEFAULT = SD\nLOGICALACK = TRUE."}, {"DEFAULT = LD1.", "DEFAULT = LD1 MAXSTATIONS = 1."},
+	} {
+		if got := numbersOf(edits...); !slices.Equal(got, []int{501}) {
+			t.Errorf("%q draws %v, want only the missing period", edits[1], got)
+		}
+	}
+}
