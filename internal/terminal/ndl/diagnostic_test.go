@@ -443,3 +443,11 @@ func TestNothingAfterADefaultsNameIsPassedOver(t *testing.T) {
 		}
 	}
 }
+
+func TestAFractionOfATimeIsNamedWhereverItStands(t *testing.T) {
+	for _, edits := range [][]string{{"{terminal}", "TIMEOUT = 0.5 SEC."}, {"{get}", "DELAY (0.5 SEC)."}, {"{get}", "RECEIVE (1.5 SEC) CHAR."}} {
+		if got := numbersOf(edits...); !slices.Equal(got, []int{513}) {
+			t.Errorf("%q draws %v, want only 513", edits[1], got)
+		}
+	}
+}

@@ -159,14 +159,20 @@ func (p *parser) choice(number int, what string, least, most int) int {
 
 var units = map[string]time.Duration{"MICRO": time.Microsecond, "MILLI": time.Millisecond, "SEC": time.Second, "MIN": time.Minute}
 
+// atFraction reports whether a time such as 0.5 SEC begins n tokens ahead.
+func (p *parser) atFraction(n int) bool {
+	return p.ahead(n).kind == integer && p.ahead(n+1).text == "." && p.ahead(n+2).kind == integer && units[p.ahead(n+3).text] != 0
+}
+
 func (p *parser) time() time.Duration {
-	at, count := p.peek().at, p.integer()
+	at := p.peek().at
+	if p.atFraction(0) {
+		p.next += 2 // its point does not end the statement
+		p.fail(at, 513, "a time has no fraction; use a smaller unit, as 1500 MILLI")
+	}
+	count := p.integer()
 	if count == 0 && p.peek().kind != word {
 		return 0
-	}
-	if p.is(".") && p.ahead(1).kind == integer && units[p.ahead(2).text] != 0 {
-		p.next++
-		p.fail(at, 513, "a time has no fraction; use a smaller unit, as 1500 MILLI")
 	}
 	unit := units[p.oneOf(513, "a unit of time", "MICRO", "MILLI", "SEC", "MIN")]
 	if count > int64(MaxTime/unit) {

@@ -104,7 +104,8 @@ func (c *compiler) receive() Instruction {
 	in := Instruction{Op: OpReceive, Time: Standard}
 	// A parenthesis may also begin the actions of a RECEIVE that has no item.
 	inner, after := c.ahead(1), c.ahead(2)
-	if c.is("(") && (inner.text == "NULL" || inner.text == ")" || inner.kind == integer && (after.kind == word || inner.text == "0" && after.text == ")")) {
+	timed := inner.kind == integer && (after.kind == word || inner.text == "0" && after.text == ")") || c.atFraction(1)
+	if c.is("(") && (inner.text == "NULL" || inner.text == ")" || timed) {
 		c.take()
 		switch in.Time = 0; {
 		case c.is(")"):
