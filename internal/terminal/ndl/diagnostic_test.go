@@ -451,3 +451,17 @@ func TestAFractionOfATimeIsNamedWhereverItStands(t *testing.T) {
 		}
 	}
 }
+
+func TestAStationsModemChoosesTheAdapterThatItsTerminalLeavesOpen(t *testing.T) {
+	remote := func(types string) []string {
+		return []string{"SEC. ADAPTER = 15.", "SEC.", "9, 15", types, "SD: ", "SD: " + withModem, "{line}", "TYPE = REMOTE. PHONE = 1.", "ADDRESS = 0:0:0.", "", "DCP 0: MEMORY = 0.", ""}
+	}
+	for types, want := range map[string]ndl.AdapterType{"7": 7, "3, 9, 7": 9, "9, 15": 15} {
+		if got := compile(t, edited(remote(types)...)).Line("L").Adapter(); got != want {
+			t.Errorf("a modem of %s gives the type %v, want %v", types, got, want)
+		}
+	}
+	if got := numbersOf(remote("3")...); !slices.Contains(got, 659) {
+		t.Errorf("a five-bit modem for ASCII draws %v", got)
+	}
+}

@@ -204,19 +204,28 @@ func (p *parser) checkAddresses(s *Station) {
 	}
 }
 
+// fits reports whether an adapter type can carry the terminal's characters.
+func (t *Terminal) fits(a AdapterType) bool {
+	return a.Format().DataBits >= t.Code.Bits && (t.Vertical == "" || a.Format().Parity)
+}
+
 // chooseAdapter settles the station's adapter type from its own, its terminal's and its modem's.
 func (p *parser) chooseAdapter(s *Station) {
 	t := s.Terminal
-	fitting := slices.DeleteFunc(slices.Clone(t.Adapters), func(a AdapterType) bool { return !s.Modem.takes(a) })
+	offered := t.Adapters
+	if offered == nil && !s.Modem.takes(standardAdapter(t.Code)) {
+		offered = s.Modem.Adapters
+	}
+	fitting := slices.DeleteFunc(slices.Clone(offered), func(a AdapterType) bool { return !s.Modem.takes(a) || !t.fits(a) })
 	switch {
 	case s.Adapter != 0 && t.Adapters != nil && !slices.Contains(t.Adapters, s.Adapter):
 		p.errorf(s.where("ADAPTER"), 658, "terminal %s does not list adapter type %d; write %d, or add it there", t.Name, s.Adapter, t.Adapters[0])
-	case s.Adapter != 0 && (s.Adapter.Format().DataBits < t.Code.Bits || t.Vertical != "" && !s.Adapter.Format().Parity):
+	case s.Adapter != 0 && !t.fits(s.Adapter):
 		p.errorf(s.where("ADAPTER"), 658, "adapter type %v cannot carry the characters of terminal %s; try type %d", s.Adapter, t.Name, standardAdapter(t.Code))
 	case s.Adapter != 0 && !s.Modem.takes(s.Adapter):
 		p.errorf(s.where("MODEM"), 729, "modem %s does not list adapter type %d; add it there", s.Modem.Name, s.Adapter)
 	case s.Adapter != 0:
-	case t.Adapters != nil && len(fitting) == 0:
+	case offered != nil && len(fitting) == 0:
 		p.errorf(s.where("MODEM"), 659, "modem %s and terminal %s have no adapter type in common; add one to either", s.Modem.Name, t.Name)
 		s.faulty = true
 	case len(fitting) == 1:
