@@ -465,3 +465,17 @@ func TestAStationsModemChoosesTheAdapterThatItsTerminalLeavesOpen(t *testing.T) 
 		t.Errorf("a five-bit modem for ASCII draws %v", got)
 	}
 }
+
+func TestACharacterThatTheCodeLacksDrawsAWarning(t *testing.T) {
+	for _, edits := range [][]string{
+		{"{get}", `TRANSMIT "A" 4"41".`}, {"{get}", `RECEIVE 4"06".`}, {"{get}", `RECEIVE [4"0A"].`},
+		{"{terminal}", `END = 4"0A".`}, {"{station}", `CONTROL = "¢".`}, {`"01"`, `4"3031"`},
+	} {
+		if got := slices.Compact(numbersOf(edits...)); !slices.Equal(got, []int{902}) {
+			t.Errorf("%s draws %v", edits[1], got)
+		}
+		if got := numbersOf(append(edits, "ASC67", "EBCDIC", "SEC. ADAPTER = 15.", "SEC. ADAPTER = 27. INHIBITSYNC = FALSE.")...); got != nil {
+			t.Errorf("in EBCDIC, %s draws %v", edits[1], got)
+		}
+	}
+}

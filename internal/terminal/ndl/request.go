@@ -16,6 +16,8 @@ type Request struct {
 
 	showCode bool // $ CODE
 	uses     []use
+	// characters has the first place of each character that it transmits or looks for.
+	characters map[byte]position
 }
 
 // use is something that a request needs of its terminal or station, and where it says so.

@@ -32,7 +32,7 @@ func (p *parser) request() {
 	name := p.identifier(522, "a request")
 	p.colon()
 	c := &compiler{parser: p, labels: map[int]Branch{}, switches: map[int][]Action{}, sound: true,
-		request: &Request{definition: definition{Name: name.name, at: name.at}, showCode: p.showCode[name.at.line]}}
+		request: &Request{definition: definition{Name: name.name, at: name.at}, showCode: p.showCode[name.at.line], characters: map[byte]position{}}}
 	for !p.atDefinition() {
 		c.sentence()
 	}

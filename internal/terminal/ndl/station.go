@@ -131,6 +131,9 @@ func (p *parser) completeStation(s *Station) {
 	control := s.Specials.Control
 	s.Specials, s.Specials.Control = t.Specials, control
 	p.checkSpecials(d, s.Specials, Control)
+	if control.Set {
+		p.checkCharacter(s.where("CONTROL"), t.Code, control.Value)
+	}
 	if r, at := t.user("CONTROL"); r != nil && !control.Set {
 		p.errorf(s.at, 646, `request %s needs CONTROL at line %d, and %s lacks it; add CONTROL = "?"`, r.Name, at.line, s.Name)
 	}
@@ -200,6 +203,9 @@ func (p *parser) checkAddresses(s *Station) {
 		case a.Receive != a.Transmit && !t.Different:
 			p.errorf(at, 673, "terminal %s has one address for both directions; add (DIFFERENT) to its ADDRESS", t.Name)
 			return
+		}
+		for _, c := range []byte(a.Receive + a.Transmit) {
+			p.checkCharacter(at, t.Code, c)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package ndl
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 )
@@ -77,6 +78,7 @@ func (p *parser) terminal() {
 		p.completeTerminal(t)
 		p.checkAdapters(t)
 		p.checkRequestSets(t)
+		p.checkCharacters(t)
 		p.checkSpecials(&t.definition, t.Specials, End, Backspace, LineDelete, WRU)
 	}
 }
@@ -266,6 +268,28 @@ func (p *parser) checkRequestSets(t *Terminal) {
 		if r, at := t.user(need.what); r != nil && !need.met {
 			p.errorf(t.at, need.number, "request %s needs %s at line %d, and %s lacks it; add %s", r.Name, need.what, at.line, t.Name, need.remedy)
 		}
+	}
+}
+
+// checkCharacters holds the terminal's special characters, and its requests' strings, against its code.
+func (p *parser) checkCharacters(t *Terminal) {
+	for _, which := range []Special{End, Backspace, LineDelete, WRU} {
+		if c := t.Specials.Of(which); c.Set {
+			p.checkCharacter(t.where(string(which)), t.Code, c.Value)
+		}
+	}
+	for _, r := range t.requests() {
+		for _, c := range slices.Sorted(maps.Keys(r.characters)) {
+			p.checkCharacter(r.characters[c], t.Code, c)
+		}
+	}
+}
+
+// checkCharacter warns of a character that a code lacks. The usual cause is a device's own
+// byte in a hexadecimal string.
+func (p *parser) checkCharacter(at position, code *Code, c byte) {
+	if !code.Encode(c).Exists {
+		p.warnf(at, noEffect, `%s lacks the character 4"%02X", which is sent as "?" and never arrives; choose another, and write hexadecimal strings in EBCDIC`, code.Name, c)
 	}
 }
 

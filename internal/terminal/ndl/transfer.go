@@ -40,9 +40,20 @@ func (c *compiler) item(in *Instruction, direction string, others ...string) {
 	case c.is(named...):
 		in.Item = c.namedItem(460, "an item", named...)
 	case c.atString():
+		at := c.peek().at
 		in.Item, in.String = ItemString, c.string()
+		c.onLine(at, in.String...)
 	default:
 		c.notAString(460, "an item", append(named, "ADDRESS")...)
+	}
+}
+
+// onLine records characters that must cross the line, to be held against each terminal's code.
+func (c *compiler) onLine(at position, characters ...byte) {
+	for _, character := range characters {
+		if _, known := c.request.characters[character]; !known {
+			c.request.characters[character] = at
+		}
 	}
 }
 
@@ -163,6 +174,7 @@ func (c *compiler) action(in *Instruction, switched *bool) {
 		c.needs(t.text)
 	case c.atString():
 		a.Character = c.character(507)
+		c.onLine(t.at, a.Character)
 	default:
 		c.notAString(459, "an action", slices.Concat(specialWords, errorWords)...)
 	}
