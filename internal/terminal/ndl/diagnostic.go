@@ -75,36 +75,43 @@ func (list Diagnostics) String() string {
 
 // reporter collects a source's diagnostics.
 type reporter struct {
-	file             string
-	lines            []string
-	found            Diagnostics
-	errors, warnings int
+	file   string
+	lines  []string
+	found  Diagnostics
+	errors int // with their repeats, so that a check can tell whether it found one
+
+	keptErrors, keptWarnings int
 }
 
 // stop is the panic with which the compiler gives up on a source. Compile recovers it.
 type stop struct{}
 
-func (r *reporter) add(at position, number int, warning bool, message string) {
+// add keeps a diagnostic, and reports whether it is new.
+func (r *reporter) add(at position, number int, warning bool, message string) bool {
 	d := Diagnostic{File: r.file, Line: at.line, Column: at.column, Number: number, Warning: warning, Message: message}
 	if at.line <= len(r.lines) {
 		d.Source = r.lines[at.line-1]
 	}
 	// A fault in a default would otherwise be told once for each of its users.
-	if !slices.Contains(r.found, d) {
-		r.found = append(r.found, d)
+	if slices.Contains(r.found, d) {
+		return false
 	}
+	r.found = append(r.found, d)
+	return true
 }
 
 func (r *reporter) errorf(at position, number int, format string, args ...any) {
-	if r.errors++; r.errors > MaxDiagnostics {
+	if r.errors++; r.keptErrors == MaxDiagnostics {
 		r.refuse(at, "there are more than %d errors, and the rest was not read; mend these first", MaxDiagnostics)
 	}
-	r.add(at, number, false, fmt.Sprintf(format, args...))
+	if r.add(at, number, false, fmt.Sprintf(format, args...)) {
+		r.keptErrors++
+	}
 }
 
 func (r *reporter) warnf(at position, number int, format string, args ...any) {
-	if r.warnings++; r.warnings <= MaxDiagnostics {
-		r.add(at, number, true, fmt.Sprintf(format, args...))
+	if r.keptWarnings < MaxDiagnostics && r.add(at, number, true, fmt.Sprintf(format, args...)) {
+		r.keptWarnings++
 	}
 }
 

@@ -479,3 +479,13 @@ func TestACharacterThatTheCodeLacksDrawsAWarning(t *testing.T) {
 		}
 	}
 }
+
+func TestAFaultInADefaultCountsOnceTowardTheLimit(t *testing.T) {
+	users := many(ndl.MaxDiagnostics, "TERMINAL V%d: DEFAULT = TD.", "\n")
+	if got := numbersOf("TD: ", "TD: END = CR. WRU = CR. ", "{other}", users, "{file}", "MEMBERS = ONE."); !slices.Equal(got, []int{650, 712}) {
+		t.Errorf("the errors are %v", got)
+	}
+	if got := numbersOf("TD: ", `TD: END = 4"0A". `, "{other}", users, "MEMORY = 0.", ""); !slices.Equal(got, []int{902, 697}) {
+		t.Errorf("the warnings are %v", got)
+	}
+}
