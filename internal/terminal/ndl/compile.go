@@ -102,6 +102,9 @@ func (p *parser) constantList() {
 
 func (p *parser) constant() {
 	t := p.peek()
+	if len(p.constants) == MaxDefinitions {
+		p.refuse(t.at, "a source has at most %d constants; write some as strings", MaxDefinitions)
+	}
 	standard, _ := p.stringOf(t)
 	_, taken := p.constants[t.text]
 	// CR and LF are reserved, but a source may say what they already stand for.

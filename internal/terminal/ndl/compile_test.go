@@ -177,6 +177,7 @@ func TestSourcesPastALimitAreRefused(t *testing.T) {
 		"faulty nest": edited("{get}", strings.Repeat("IF X BEGIN ", 50_000)),
 		"errors":      strings.Repeat("@", 500_000),
 		"definitions": many(ndl.MaxDefinitions+1, "REQUEST R%d: TERMINATE NORMAL.", "\n"),
+		"constants":   "CONSTANT " + many(ndl.MaxDefinitions+1, "K%d = CR", ",") + ".",
 		"files":       edited("{file}", many(ndl.MaxFiles, "FILE F%d: FAMILY = ONE.", "\n")),
 		"time":        edited("{get}", "DELAY (99999999999 MIN)."),
 	} {
