@@ -149,7 +149,7 @@ func (s *side) allow(p Place, follow bool) (allowed, top Place) {
 		folder, rest = above, filepath.Join(name, rest)
 	}
 	s.local.Confine(folder)
-	return Place{Path: filepath.Join(folder, rest)}, Place{Path: filepath.Clean(folder)}
+	return Place{Path: filepath.Join(folder, rest)}.asFile(), Place{Path: filepath.Clean(folder)}
 }
 
 func trimSlashes(name string) string {

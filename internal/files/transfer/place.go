@@ -63,6 +63,16 @@ func (p Place) join(name string) Place {
 	}
 	if p.Path == "" {
 		p.Path = "."
+	} else if name != "" {
+		p = p.asFile()
+	}
+	return p
+}
+
+// asFile keeps a file that is named "-" from being taken for standard input or output.
+func (p Place) asFile() Place {
+	if p.isDash() {
+		p.Path = "./-"
 	}
 	return p
 }

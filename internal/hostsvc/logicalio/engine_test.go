@@ -323,6 +323,22 @@ func TestStandardStreams(t *testing.T) {
 	})
 }
 
+func TestAFileNamedDashIsNoStream(t *testing.T) {
+	r := &rig{T: t, dir: t.TempDir()}
+	r.put("here/-", "the file")
+	t.Chdir(r.path("here"))
+	for i, c := range []struct{ from, to, want string }{
+		{".", "../whole/", "whole/-"}, {"*", "../matched/", "matched/-"}, {"../whole/-", "./-", "here/-"},
+	} {
+		var out bytes.Buffer
+		options := transfer.Options{Stdin: strings.NewReader("standard input"), Stdout: &out}
+		_, err := transfer.Copy(t.Context(), transfer.Parse(c.to), []transfer.Place{transfer.Parse(c.from)}, options)
+		if r.want(c.want, "the file"); err != nil || out.Len() > 0 {
+			t.Errorf("copy %d printed %q, %v", i, &out, err)
+		}
+	}
+}
+
 // doubled is a transform that writes each byte twice, and refuses a file that starts with "bad".
 func doubled(_ string, source io.Reader) io.Reader {
 	var ready []byte
