@@ -66,13 +66,17 @@ func (c *copier) routes(destination Place, sources []Place) (routes []route, err
 		case store.IsElement(name):
 			r.To, r.at = r.To.join(name), r.at.join(name)
 			if other, ok := taken[name]; ok {
-				return nil, fault.New(fault.Invalid, "%s and %s would both become %s", other.printable(), source.printable(), r.To.printable())
+				return nil, errSharedTarget(other, r.Pair)
 			}
 			taken[name] = source
 		}
 		routes = append(routes, r)
 	}
 	return routes, nil
+}
+
+func errSharedTarget(other Place, p Pair) error {
+	return fault.New(fault.Invalid, "%s and %s would both become %s", other.printable(), p.From.printable(), p.To.printable())
 }
 
 // isInto reports whether sources go into the destination, and whether that exists.
@@ -150,7 +154,24 @@ func (c *copier) add(routes []route) error {
 	for i := 0; i < len(routes) && err == nil; i++ {
 		err = c.addListing(routes[i], listings[i])
 	}
+	merges := func(r route) bool { return !store.IsElement(path.Base(r.From.Path)) }
+	if err == nil && len(routes) > 1 && !c.Exact && slices.ContainsFunc(routes, merges) {
+		return c.checkMerge()
+	}
 	return err
+}
+
+// checkMerge refuses two sources with one target, unless both are folders. A source
+// such as dir/. can meet another at any depth, and a move would then lose one of them.
+func (c *copier) checkMerge() error {
+	taken := make(map[Place]*item, len(c.items))
+	for _, it := range c.items {
+		if other := taken[it.at]; other != nil && !c.to.isStream(it.To) && (!it.is(aFolder) || !other.is(aFolder)) {
+			return errSharedTarget(other.From, it.Pair)
+		}
+		taken[it.at] = it
+	}
+	return nil
 }
 
 func (c *copier) addListing(r route, names []found) error {

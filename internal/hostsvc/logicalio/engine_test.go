@@ -294,14 +294,11 @@ func TestNoLinkLeadsOutOfAPack(t *testing.T) {
 			t.Errorf("%+v: %v", c, err)
 		}
 	}
-	move := func(from, to string) error {
-		return transfer.Move(t.Context(), r.place(to), r.places(from), transfer.Options{Dial: r.dial})
-	}
-	r.wantError(move("W/a/link0", "W"), fault.Denied, `C:W/a/link0: the link "link0" would then lead out of the pack`)
-	if err := move("W/a/b", "W/b"); fault.Code(err) != fault.Denied {
+	r.wantError(r.move("W/a/link0", "W"), fault.Denied, `C:W/a/link0: the link "link0" would then lead out of the pack`)
+	if err := r.move("W/a/b", "W/b"); fault.Code(err) != fault.Denied {
 		t.Errorf("moving a folder up: %v", err)
 	}
-	r.must(move("W/a", "W/deeper/"))
+	r.must(r.move("W/a", "W/deeper/"))
 }
 
 func TestStandardStreams(t *testing.T) {
@@ -462,28 +459,42 @@ func TestPairsAreStagedAndRenamed(t *testing.T) {
 
 func TestMoveRemovesOnlyWhatHasArrived(t *testing.T) {
 	inBothVersions(t, func(r *rig) {
-		move := func(from, to string) error {
-			return transfer.Move(r.Context(), r.place(to), r.places(from), transfer.Options{Dial: r.dial})
-		}
 		r.put("home/d/e/f", "f")
 		r.put("home/d/blocked", "b")
 		r.put("W/d/blocked/x", "")
-		if err := move("home/d", "W"); fault.Code(err) != fault.Denied {
+		if err := r.move("home/d", "W"); fault.Code(err) != fault.Denied {
 			r.Errorf("got %v", err)
 		}
 		r.wantNames("home", "d d/blocked")
-		r.must(errors.Join(move("W/d/e", "W/renamed"), move("W/renamed", "home")))
+		r.must(errors.Join(r.move("W/d/e", "W/renamed"), r.move("W/renamed", "home")))
 		r.want("home/renamed/f", "f")
 		r.wantNames("W", "d d/blocked d/blocked/x")
 
 		// The same file under another name.
 		r.must(os.Symlink("../W/d", r.path("home/alias")))
-		r.wantError(move("W/d/blocked/x", "home/alias/blocked"), fault.Invalid, "C:W/d/blocked/x: it may be the same file as home/alias/blocked/x, and was not removed")
+		r.wantError(r.move("W/d/blocked/x", "home/alias/blocked"), fault.Invalid, "C:W/d/blocked/x: it may be the same file as home/alias/blocked/x, and was not removed")
 		r.want("W/d/blocked/x", "")
 
 		stale := transfer.Receipt{From: r.place("W/d/blocked/x"), Modified: time.Unix(1, 0)}
 		r.wantError(transfer.RemoveCopied(r.Context(), r.dial, []transfer.Receipt{stale}), fault.Changed, "C:W/d/blocked/x: it has changed since it was copied, and was not removed")
 	})
+}
+
+func (r *rig) move(names ...string) error {
+	return transfer.Move(r.Context(), r.place(names[len(names)-1]), r.places(names[:len(names)-1]...), transfer.Options{Dial: r.dial})
+}
+
+func TestTwoFoldersContentsDoNotShareATarget(t *testing.T) {
+	r := newRig(t)
+	r.put("home/a/d/f", "first")
+	r.put("home/b/d/f", "second")
+	r.wantError(r.move("home/a/.", "home/b/.", "W"), fault.Invalid, "home/a/./d/f and home/b/./d/f would both become C:W/d/f")
+	r.wantNames("home", "a a/d a/d/f b b/d b/d/f")
+	r.wantNames("W", "")
+
+	r.must(os.Rename(r.path("home/b/d/f"), r.path("home/b/d/g")))
+	r.copy(plainly, "home/a/.", "home/b/.", "W")
+	r.wantNames("W", "d d/f d/g")
 }
 
 func TestRemoveTakesAnyName(t *testing.T) {
