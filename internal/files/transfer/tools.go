@@ -65,10 +65,10 @@ func (s *side) removeCopied(receipts []Receipt) error {
 	var files, folders []Receipt
 	for _, r := range slices.Backward(receipts) {
 		switch {
-		case r.Folder:
-			folders = append(folders, r)
 		case r.SameFile:
 			errs = append(errs, &FileError{From: r.From, To: r.To, Err: fault.New(fault.Invalid, "it may be the same file as %s, and was not removed", r.To.printable())})
+		case r.Folder:
+			folders = append(folders, r)
 		default:
 			files = append(files, r)
 		}
@@ -142,11 +142,36 @@ func Move(ctx context.Context, destination Place, sources []Place, options Optio
 		}
 		return within
 	})
-	_, err = c.run(c.add(routes))
-	if _, lost := errors.AsType[*runError](err); lost || ctx.Err() != nil {
+	if err = c.add(routes); err == nil {
+		err = c.findSameFolders()
+	}
+	planned := err == nil
+	_, err = c.run(err)
+	if _, lost := errors.AsType[*runError](err); !planned || lost || ctx.Err() != nil {
 		return err // the same command goes on, and finds these files equal
 	}
 	return errors.Join(err, c.from.removeCopied(receipts), c.to.rename(renames, options.Add))
+}
+
+// findSameFolders marks the folders that may be their own targets, which a move
+// would otherwise remove if they are empty. Files are marked when they are compared.
+func (c *copier) findSameFolders() error {
+	named := slices.DeleteFunc(slices.Clone(c.items), func(it *item) bool {
+		return !it.is(aFolder) || it.source.GetInode() == 0 || it.folder != nil && !it.folder.given
+	})
+	targets, err := c.to.list(targetsOf(named), listing(0, true))
+	if err != nil {
+		return err
+	}
+	for i, it := range named {
+		it.sameFile = it.source.GetInode() == targets[i][0].entry.GetInode()
+	}
+	for _, it := range c.items {
+		if it.is(aFolder) && it.folder != nil && it.folder.sameFile {
+			it.sameFile = true
+		}
+	}
+	return nil
 }
 
 // MakeFolders makes folders. With parents it also makes those above them, and a

@@ -497,6 +497,14 @@ func TestTwoFoldersContentsDoNotShareATarget(t *testing.T) {
 	r.wantNames("W", "d d/f d/g")
 }
 
+func TestAFolderThatIsItsOwnTargetStays(t *testing.T) {
+	r := newRig(t)
+	r.must(errors.Join(os.MkdirAll(r.path("W/d/empty"), 0o755), os.Symlink("../W", r.path("home/alias"))))
+	r.wantError(r.move("W/d", "home/alias"), fault.Invalid,
+		"C:W/d/empty: it may be the same file as home/alias/d/empty, and was not removed\nC:W/d: it may be the same file as home/alias/d, and was not removed")
+	r.wantNames("W", "d d/empty")
+}
+
 func TestRemoveTakesAnyName(t *testing.T) {
 	inBothVersions(t, func(r *rig) {
 		if os.WriteFile(r.path("W/caf\xe9"), nil, 0o600) != nil {
