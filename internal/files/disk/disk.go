@@ -106,6 +106,8 @@ func Occupied(info fs.FileInfo) int64 { return info.Sys().(*syscall.Stat_t).Bloc
 // Inode returns a file's number within its file system.
 func Inode(info fs.FileInfo) uint64 { return info.Sys().(*syscall.Stat_t).Ino }
 
+func hasOneName(info fs.FileInfo) bool { return info.Sys().(*syscall.Stat_t).Nlink == 1 }
+
 // OpenFolder opens a folder, and nothing else.
 func OpenFolder(folder Folder, name string) (*os.File, error) {
 	return folder.OpenFile(name, os.O_RDONLY|syscall.O_DIRECTORY|syscall.O_NONBLOCK, 0)

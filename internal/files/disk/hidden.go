@@ -110,7 +110,7 @@ func reopen(root *os.Root, name string) (*os.File, fs.FileInfo, error) {
 // isOurs reports whether a file is this account's, and has no other name.
 func isOurs(info fs.FileInfo) bool {
 	uid, _ := Owner(info)
-	return uid == os.Geteuid() && info.Sys().(*syscall.Stat_t).Nlink == 1
+	return uid == os.Geteuid() && hasOneName(info)
 }
 
 func partialPath(name string) string { return path.Join(path.Dir(name), PartialName(path.Base(name))) }

@@ -14,6 +14,14 @@ import (
 // This file keeps the links that users make from leading out of a root. The daemon
 // would not follow such a link, but other programs on its machine would.
 
+var errOwnFile = fault.New(fault.Invalid, "a link cannot replace the file that it leads to")
+
+// isOnlyName reports whether a plain file has this name and no other.
+func isOnlyName(root *os.Root, name string, file fs.FileInfo) bool {
+	named, err := root.Lstat(name)
+	return err == nil && os.SameFile(named, file) && named.Mode().IsRegular() && hasOneName(named)
+}
+
 // climbs returns how many folders a link's text goes up. It is not plain if it is
 // absolute, or has a .. after a name: that name may be a link itself, now or later.
 func climbs(link string) (up int, plain bool) {
@@ -54,6 +62,8 @@ func replaceWithLink(root *os.Root, name, link string, add bool) error {
 		return ErrExists
 	} else if err == nil && !info.Mode().IsRegular() && info.Mode()&fs.ModeSymlink == 0 {
 		return fault.New(fault.Exists, "a link replaces only a plain file or a link")
+	} else if end, err := root.Lstat(path.Dir(name) + "/" + link); err == nil && isOnlyName(root, name, end) {
+		return errOwnFile
 	}
 	hidden := partialPath(name)
 	RemovePartial(root, name)
@@ -79,6 +89,11 @@ func Rename(root *os.Root, name, newName string, add bool) error {
 	info, err := root.Lstat(name)
 	if err == nil {
 		_, err = root.Stat(to)
+	}
+	if err == nil && !add && info.Mode()&fs.ModeSymlink != 0 {
+		if end, err := root.Stat(name); err == nil && isOnlyName(root, newName, end) {
+			return errOwnFile
+		}
 	}
 	switch {
 	case err != nil || from == to:

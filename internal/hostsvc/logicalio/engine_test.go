@@ -505,6 +505,17 @@ func TestAFolderThatIsItsOwnTargetStays(t *testing.T) {
 	r.wantNames("W", "d d/empty")
 }
 
+func TestALinkDoesNotReplaceTheFileThatItLeadsTo(t *testing.T) {
+	r := newRig(t)
+	r.put("W/report", "the only copy")
+	r.must(os.Symlink("report", r.path("W/latest")))
+	const cause = ": a link cannot replace the file that it leads to"
+	_, err := r.try(archive, "W/latest", "W/report")
+	r.wantError(err, fault.Invalid, "C:W/report"+cause)
+	r.wantError(r.move("W/latest", "W/report"), fault.Invalid, "C:W/latest"+cause)
+	r.want("W/report", "the only copy")
+}
+
 func TestRemoveTakesAnyName(t *testing.T) {
 	inBothVersions(t, func(r *rig) {
 		if os.WriteFile(r.path("W/caf\xe9"), nil, 0o600) != nil {
