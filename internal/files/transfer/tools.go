@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"slices"
+	"strings"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -113,9 +114,22 @@ func (s *side) rename(pairs []Pair, add bool) error {
 	for i, outcome := range outcomes {
 		if failure, ok := errors.AsType[*FileError](outcome); ok {
 			failure.To, failure.AtTarget = pairs[i].To, errors.Is(outcome, fs.ErrExist)
+			if err == nil && errors.Is(outcome, fs.ErrNotExist) {
+				failure.AtTarget = s.lacksFolder(pairs[i])
+			}
 		}
 	}
 	return errors.Join(append(outcomes, err)...)
+}
+
+// lacksFolder reports whether what a rename in a pack did not find is its target's
+// folder. The system gives one error for that and for a missing source.
+func (s *side) lacksFolder(p Pair) bool {
+	if !p.To.Remote || p.To.parent() == p.From.tidy().parent() {
+		return false
+	}
+	listings, err := s.list([]Place{p.To.parent()}, listing(0, true))
+	return err == nil && errors.Is(listings[0][0].err, fs.ErrNotExist)
 }
 
 // Move moves sources to where Copy would put them. Within a pack it renames. Otherwise
@@ -136,7 +150,9 @@ func Move(ctx context.Context, destination Place, sources []Place, options Optio
 	var renames []Pair
 	routes = slices.DeleteFunc(routes, func(r route) bool {
 		within := r.From.Remote && r.From.sameEnd(r.To) && r.From.pack() == r.To.pack()
-		if within {
+		if within && strings.HasPrefix(r.To.Path, r.From.tidy().Path+"/") {
+			c.errs = append(c.errs, &FileError{From: r.From, To: r.To, Err: fault.New(fault.Invalid, "it cannot be moved into itself")})
+		} else if within {
 			renames = append(renames, r.Pair)
 			c.leadTo(r.at.parent(), r.top, &item{Pair: r.Pair})
 		}

@@ -516,6 +516,19 @@ func TestALinkDoesNotReplaceTheFileThatItLeadsTo(t *testing.T) {
 	r.want("W/report", "the only copy")
 }
 
+func TestARenameBlamesTheEndThatIsAtFault(t *testing.T) {
+	inBothVersions(t, func(r *rig) {
+		r.put("W/d/f", "")
+		for _, c := range [][3]string{{"W/d/f", "W/no/f", "C:W/no/f: "}, {"W/none", "W/d/g", "C:W/none: "}} {
+			if err := r.move(c[0], c[1]); fault.Code(err) != fault.NotFound || !strings.HasPrefix(err.Error(), c[2]) {
+				r.Errorf("%s to %s: %v", c[0], c[1], err)
+			}
+		}
+		r.wantError(r.move("W/d", "W/d/new/"), fault.Invalid, "C:W/d: it cannot be moved into itself")
+		r.wantNames("W", "d d/f")
+	})
+}
+
 func TestRemoveTakesAnyName(t *testing.T) {
 	inBothVersions(t, func(r *rig) {
 		if os.WriteFile(r.path("W/caf\xe9"), nil, 0o600) != nil {
