@@ -175,7 +175,7 @@ func (p *Partial) Keep(n int64, stopped func() error) error {
 func (p *Partial) Restart() error {
 	return p.do(func() error {
 		p.sum, p.writing = Sum{}, false
-		return nil
+		return p.out.flush() // or a write that is under way could land in the new content
 	})
 }
 

@@ -292,6 +292,21 @@ func TestALargeFileThatArrivesFastIsWholeWhereverItStops(t *testing.T) {
 	})
 }
 
+// The bubble fails the test if the first content's writer is left behind.
+func TestARestartEndsTheWritingOfWhatCameBefore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		root, target := newRoot(t), source()
+		target.Size = 4 * stride
+		p := begin(t, root, "f", target, 0)
+		must(t, p.Write(make([]byte, 2*stride)))
+		if p.out.direct == nil {
+			t.Skip("this file system reserves no room")
+		}
+		must(t, p.Restart())
+		finish(t, root, p)
+	})
+}
+
 func TestASyncThatFailsInTheBackgroundFailsTheCopy(t *testing.T) {
 	root, failures := newRoot(t), make(chan error, 1)
 	failures <- syscall.EIO
