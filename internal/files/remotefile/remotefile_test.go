@@ -2,20 +2,25 @@ package remotefile
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"math"
+	"strings"
 	"testing"
 
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/files/fault"
+	"github.com/openbna/bna/internal/files/store"
 )
 
 // scripted is a host that gives prepared answers.
 type scripted struct {
 	answers [][]byte
 	sent    int
+	runs    bool
 }
 
 func script(t testing.TB, responses ...*hostpb.FileResponse) *scripted {
@@ -30,10 +35,16 @@ func script(t testing.TB, responses ...*hostpb.FileResponse) *scripted {
 	return s
 }
 
-func (s *scripted) SendBytes([]byte) error   { s.sent++; return nil }
-func (s *scripted) Accepted() *hostpb.Accept { return &hostpb.Accept{Version: 1, MessageSize: 100} }
-func (s *scripted) Abort()                   {}
-func (s *scripted) Close() error             { return nil }
+func (s *scripted) SendBytes([]byte) error { s.sent++; return nil }
+func (s *scripted) Abort()                 {}
+func (s *scripted) Close() error           { return nil }
+
+func (s *scripted) Accepted() *hostpb.Accept {
+	if s.runs {
+		return &hostpb.Accept{Version: RunsVersion, MessageSize: 100}
+	}
+	return &hostpb.Accept{Version: 1, MessageSize: 100}
+}
 
 func (s *scripted) ReceiveBytes() ([]byte, error) {
 	if len(s.answers) == 0 {
@@ -77,6 +88,50 @@ func TestWritesAreOutstandingTogether(t *testing.T) {
 	}
 	if err := s.Close(); fault.Code(err) != fault.Full {
 		t.Errorf("Close lost the second write's error: %v", err)
+	}
+}
+
+// answerOf returns what a run's caller gets when its host answers with one step.
+func answerOf(step *hostpb.Step) (got *hostpb.Step, err error) {
+	host := &scripted{runs: true}
+	w := NewAnswerWriter(60_000, func(message []byte) error {
+		host.answers = append(host.answers, bytes.Clone(message))
+		return nil
+	})
+	if err := errors.Join(w.Send(step), w.Send(End())); err != nil {
+		return nil, err
+	}
+	err = New(host).Do(func(store.Send) error { return nil }, func(answer *hostpb.Step) error {
+		got = answer
+		return nil
+	})
+	return got, err
+}
+
+func TestAnAnswerThatMakesNoSenseEndsTheRun(t *testing.T) {
+	long := strings.Repeat("x", maxDescription)
+	for name, step := range map[string]*hostpb.Step{
+		"an error of no kind": {Kind: &hostpb.Step_Error{Error: &hostpb.Error{Text: "no code"}}},
+		"a long error":        {Kind: &hostpb.Step_Error{Error: &hostpb.Error{Code: fault.Failed, Text: long}}},
+		"a long link":         store.Found(&hostpb.Entry{Link: []byte(long)}),
+		"a negative hole":     {Kind: &hostpb.Step_Hole{Hole: -1}},
+		"a negative keep":     {Kind: &hostpb.Step_Keep{Keep: -1}},
+	} {
+		if got, err := answerOf(step); got != nil || !errors.Is(err, errMalformed) {
+			t.Errorf("%s was passed on: %v", name, err)
+		}
+	}
+	if got, err := answerOf(store.Failure(errors.New(strings.Repeat("a\xff", maxDescription)))); got == nil || err != nil {
+		t.Errorf("the longest error that a host sends: %v", err)
+	}
+}
+
+// A listing's limit counts names, links and errors, so nothing else may take memory.
+func TestUnknownFieldsOfAnAnswerAreNotKept(t *testing.T) {
+	entry := &hostpb.Entry{Size: 1}
+	entry.ProtoReflect().SetUnknown(protowire.AppendString(protowire.AppendTag(nil, 999, protowire.BytesType), "unknown"))
+	if got, err := answerOf(store.Found(entry)); err != nil || !proto.Equal(got.GetEntry(), &hostpb.Entry{Size: 1}) {
+		t.Errorf("got %v, %v", got, err)
 	}
 }
 

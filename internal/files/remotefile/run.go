@@ -11,6 +11,10 @@ import (
 // RunsVersion is the version of Logical I/O that brought runs.
 const RunsVersion = 2
 
+// maxDescription bounds an entry or an error in an answer, since a copy keeps one for
+// each name. A link's text has at most 4 KiB, and an error's twice that once it is UTF-8.
+const maxDescription = 16 << 10
+
 // HasRuns reports whether the other host performs steps itself. If it does not, Do
 // carries out what it can of them with the requests of version 1.
 func (s *Session) HasRuns() bool { return s.dialog.Accepted().GetVersion() >= RunsVersion }
@@ -46,7 +50,7 @@ func (s *Session) readAnswers(answer store.Send) error {
 		response, err := s.receive()
 		if err = cmp.Or(err, fault.Decode(response.GetError())); err == nil {
 			err = s.answers.Read(response.GetData(), response.GetCompressed(), func(step *hostpb.Step) error {
-				if ended {
+				if ended || !isSensible(step) {
 					return errMalformed
 				} else if ended = step.GetEnd(); ended {
 					return nil
@@ -59,4 +63,16 @@ func (s *Session) readAnswers(answer store.Send) error {
 		}
 	}
 	return nil
+}
+
+// isSensible reports whether an answer can be acted on. An error of no kind would
+// decode as success.
+func isSensible(answer *hostpb.Step) bool {
+	switch kind := answer.GetKind().(type) {
+	case *hostpb.Step_Error:
+		return fault.Decode(kind.Error) != nil && len(kind.Error.GetText()) < maxDescription
+	case *hostpb.Step_Entry:
+		return len(kind.Entry.GetLink())+len(kind.Entry.GetDigest()) < maxDescription
+	}
+	return answer.GetHole() >= 0 && answer.GetKeep() >= 0
 }

@@ -189,19 +189,20 @@ func (r *StepReader) next(data []byte) (_ *hostpb.Step, rest []byte, err error) 
 	return step, data, nil
 }
 
-// decodeStep leaves the data, which is the last field, where it is.
+// decodeStep leaves the data, which is the last field, where it is. It drops unknown
+// fields, which would hold memory that no limit counts.
 func decodeStep(b []byte) (*hostpb.Step, error) {
-	step := new(hostpb.Step)
+	step, known := new(hostpb.Step), proto.UnmarshalOptions{DiscardUnknown: true}
 	for at := 0; at < len(b); {
 		_, _, n := protowire.ConsumeField(b[at:])
 		if n < 0 {
 			break
 		} else if b[at] == dataTag && at+n == len(b) {
-			err := proto.Unmarshal(b[:at], step)
+			err := known.Unmarshal(b[:at], step)
 			step.Data, _ = protowire.ConsumeBytes(b[at+1:])
 			return step, err
 		}
 		at += n
 	}
-	return step, proto.Unmarshal(b, step)
+	return step, known.Unmarshal(b, step)
 }
