@@ -91,6 +91,22 @@ func TestWritesAreOutstandingTogether(t *testing.T) {
 	}
 }
 
+func TestFoldersThatWaitToBeListedAreBounded(t *testing.T) {
+	folder := &hostpb.FileInfo{Name: strings.Repeat("d", 1000), Kind: hostpb.FileKind_FILE_KIND_FOLDER}
+	page := &hostpb.FileResponse{Entries: []*hostpb.FileInfo{folder}}
+	const before = maxWaiting - 2500 // taken by the levels above
+	var last *hostpb.Step
+	e := &emulation{pipeline: newPipeline(New(script(t, &hostpb.FileResponse{}, page, page, page))), unvisited: before}
+	e.answer = func(answer *hostpb.Step) error {
+		last = answer
+		return nil
+	}
+	err := errors.Join(e.visit(&hostpb.Step{Name: []byte("P")}, "", folder, 2), e.close())
+	if err != nil || last.GetError().GetCode() != fault.Limit || e.unvisited != before {
+		t.Errorf("got %v, %v, with %d bytes still counted", last.GetError(), err, e.unvisited-before)
+	}
+}
+
 // answerOf returns what a run's caller gets when its host answers with one step.
 func answerOf(step *hostpb.Step) (got *hostpb.Step, err error) {
 	host := &scripted{runs: true}

@@ -11,6 +11,8 @@ import (
 	"sync"
 	"unicode/utf8"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/files/disk"
 	"github.com/openbna/bna/internal/files/fault"
@@ -23,10 +25,16 @@ import (
 // smallFile is the most that is fetched in the pipeline, and is too little to resume.
 const smallFile = 64 << 10
 
+// maxWaiting bounds the bytes of the folders that a list has seen and not yet entered.
+// They are not answers yet, so the listing's own limit does not count them. Each
+// takes infoCost beyond its encoding.
+const maxWaiting, infoCost = 64 << 20, 128
+
 // emulation is a run at a host of version 1.
 type emulation struct {
 	*pipeline
-	outgoing *outgoing
+	outgoing  *outgoing
+	unvisited int // bytes, towards maxWaiting
 
 	answering sync.Mutex // also guards changed
 	answer    store.Send
@@ -178,9 +186,13 @@ func (e *emulation) visit(step *hostpb.Step, below string, info *hostpb.FileInfo
 		return err
 	}
 	var folders []*hostpb.FileInfo // entered afterward, since a dialog has one folder open
+	defer func(before int) { e.unvisited = before }(e.unvisited)
 	err := e.eachName(title, func(inner *hostpb.FileInfo) error {
 		if inner.GetKind() != hostpb.FileKind_FILE_KIND_FOLDER {
 			return e.visit(step, path.Join(below, inner.GetName()), inner, 0)
+		}
+		if e.unvisited += proto.Size(inner) + infoCost; e.unvisited > maxWaiting {
+			return fault.New(fault.Limit, "it holds too many folders to list")
 		}
 		folders = append(folders, inner)
 		return nil
