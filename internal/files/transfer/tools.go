@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"path"
 	"slices"
 	"strings"
 
@@ -11,6 +12,7 @@ import (
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/files/fault"
+	"github.com/openbna/bna/internal/files/store"
 )
 
 // This file has the tools that change names: remove, rename, move and make folders.
@@ -68,6 +70,7 @@ func (s *side) removeCopied(receipts []Receipt) error {
 		switch {
 		case r.SameFile:
 			errs = append(errs, &FileError{From: r.From, To: r.To, Err: fault.New(fault.Invalid, "it may be the same file as %s, and was not removed", r.To.printable())})
+		case r.Folder && !store.IsElement(path.Base(r.From.Path)): // dir/. is only what dir holds
 		case r.Folder:
 			folders = append(folders, r)
 		default:

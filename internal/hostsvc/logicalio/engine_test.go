@@ -529,6 +529,14 @@ func TestARenameBlamesTheEndThatIsAtFault(t *testing.T) {
 	})
 }
 
+func TestMovingWhatAFolderHoldsLeavesTheFolder(t *testing.T) {
+	r := newRig(t)
+	r.put("home/a/d/f", "text")
+	r.must(errors.Join(r.move("home/a/.", "W/b/"), r.move("W/b/.", "home/c/")))
+	r.wantNames("home", "a c c/d c/d/f")
+	r.wantNames("W", "b")
+}
+
 func TestRemoveTakesAnyName(t *testing.T) {
 	inBothVersions(t, func(r *rig) {
 		if os.WriteFile(r.path("W/caf\xe9"), nil, 0o600) != nil {
