@@ -44,10 +44,11 @@ func (t Tools) Stat(places []Place) (entries []Entry, failures []error, err erro
 	return entries, failures, nil
 }
 
-// Rename is the func of that name.
+// Rename does what the package's Rename does, over the dialogs that are kept.
 func (t Tools) Rename(pairs []Pair, add bool) error { return t.side.rename(pairs, add) }
 
-// RemoveCopied is the func of that name.
+// RemoveCopied removes the sources of receipts: each file that is still as it was
+// copied and is not its own target, and then each folder that this leaves empty.
 func (t Tools) RemoveCopied(receipts []Receipt) error { return t.side.removeCopied(receipts) }
 
 // Unstage removes what copies with a Stage have left, whole or not. It leaves their targets,

@@ -55,14 +55,6 @@ func Remove(ctx context.Context, dial Dialer, places []Place, options RemoveOpti
 	return errors.Join(append(outcomes, err)...)
 }
 
-// RemoveCopied removes the sources of receipts: each file that is still as it was
-// copied and is not its own target, and then each folder that this leaves empty.
-func RemoveCopied(ctx context.Context, dial Dialer, receipts []Receipt) error {
-	s := newSide(ctx, dial)
-	defer closeAll(s)
-	return s.removeCopied(receipts)
-}
-
 func (s *side) removeCopied(receipts []Receipt) error {
 	var errs []error
 	var files, folders []Receipt

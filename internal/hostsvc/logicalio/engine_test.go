@@ -476,7 +476,9 @@ func TestMoveRemovesOnlyWhatHasArrived(t *testing.T) {
 		r.want("W/d/blocked/x", "")
 
 		stale := transfer.Receipt{From: r.place("W/d/blocked/x"), Modified: time.Unix(1, 0)}
-		r.wantError(transfer.RemoveCopied(r.Context(), r.dial, []transfer.Receipt{stale}), fault.Changed, "C:W/d/blocked/x: it has changed since it was copied, and was not removed")
+		tools := transfer.NewTools(r.Context(), r.dial)
+		defer tools.Close()
+		r.wantError(tools.RemoveCopied([]transfer.Receipt{stale}), fault.Changed, "C:W/d/blocked/x: it has changed since it was copied, and was not removed")
 	})
 }
 
