@@ -161,6 +161,8 @@ func (l *localFiles) add(source, target string) error {
 		whole := strings.TrimSuffix(source, "/") + "/" + name
 		if info, err = os.Stat(whole); err != nil {
 			return err
+		} else if d.Name() == "=" {
+			return invalidf("%q cannot be queued: the name = stands for a family", whole)
 		}
 		return l.addFile(whole, strings.TrimSuffix(target, "/=")+"/"+name, info)
 	})

@@ -47,6 +47,8 @@ func Family(file *api.QueueFile, relatives []Relative) (files []*api.QueueFile, 
 		member := Member(file, r.Name)
 		if !r.Mode.IsRegular() || !utf8.ValidString(r.Name) {
 			return nil, invalid("%q cannot be queued: it is not a plain file, or its name is not UTF-8", member.GetSource())
+		} else if path.Base(r.Name) == "=" { // it would stand for its own folder, and be listed again without end
+			return nil, invalid("%q cannot be queued: the name = stands for a family", member.GetSource())
 		} else if member.Size = r.Size; !strings.HasPrefix(path.Base(r.Name), StagePrefix) {
 			files = append(files, member)
 		}

@@ -68,6 +68,23 @@ func TestListsAndSkip(t *testing.T) {
 	}
 }
 
+// A shell makes such a file from "x >= 1".
+func TestAFileNamedAsAFamilyIsRefused(t *testing.T) {
+	inWorld(t, func(w *world) {
+		a, b := w.pair("")
+		for _, h := range []*host{a, b.start()} {
+			h.write("f/=", "=")
+			h.write("f/x", "x")
+		}
+		const words = `"P/f/=" cannot be queued`
+		_, err := a.queue.Submit(w.Context(), ann, copying(":P/f", "B:P/g"), nil)
+		if w.refused(err, words); w.Failed() {
+			return // the fetch would list its folder 50,000 times
+		}
+		a.ends(a.submit(ann, copying("B:P/f", ":P/g"), ""), held, words)
+	})
+}
+
 func TestALastingFailureIsHeldUntilRetried(t *testing.T) {
 	inWorld(t, func(w *world) {
 		a, b := w.pair("")
