@@ -106,17 +106,6 @@ func (r *request) wanted() bool {
 	return r.pending() || r.replays > 0 || r.inTurn != nil || r.state > done && len(r.dependents) > 0
 }
 
-// forgetOldestLocked reports whether the user had a request that could be forgotten.
-func (q *Queue) forgetOldestLocked(a *account) bool {
-	for e := a.history.Front(); e != nil; e = e.Next() {
-		if r := e.Value.(*request); !r.wanted() {
-			q.forgetLocked(r)
-			return true
-		}
-	}
-	return false
-}
-
 func (q *Queue) forgetLocked(r *request) {
 	a := q.accountLocked(r.agent())
 	a.history.Remove(r.inHistory)

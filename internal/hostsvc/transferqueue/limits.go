@@ -97,40 +97,66 @@ func checkCount(files int) error {
 	return nil
 }
 
-// makeRoomLocked refuses what would pass a limit, after forgetting as much history as helps.
+// makeRoomLocked forgets the oldest history that stands in the way of a need, or refuses it. A refusal
+// forgets nothing, since a finished request's key is what keeps it from being queued twice.
 func (q *Queue) makeRoomLocked(user config.Agent, need usage) error {
 	cfg := q.options.Config()
 	allowance := config.Entries[config.Agent, Allowance](cfg)[user]
 	own := usage{int64(cmp.Or(allowance.MaxRequests, DefaultRequestsPerUser)), int64(cmp.Or(allowance.Quota, DefaultQuota)), maxNamesPerUser}
 	all := usage{MaxRequests, max(maxSpace, own.space), maxNames}
-	const advice = "; its operator can ADD QUEUEUSER with more"
-	if err := (usage{}).check(need, own, user.String(), advice); err != nil {
-		return err // no history is lost for what could never fit
+	a, c := cmp.Or(q.accounts[user], new(account)), clearance{need: need, chosen: map[*request]bool{}}
+	c.choose(a, a.usage, own)
+	if err := c.left(a.usage).check(need, own, user.String(), "; its operator can ADD QUEUEUSER with more"); err != nil {
+		return err
 	}
-	for a := q.accounts[user]; a != nil; {
-		err := a.check(need, own, user.String(), advice)
-		if err == nil {
-			break
-		} else if !q.forgetOldestLocked(a) {
-			return err
-		}
+	for _, other := range q.accounts {
+		c.choose(other, q.total, all)
 	}
-	for _, a := range q.accounts {
-		for more := true; more && q.total.check(need, all, "", "") != nil; {
-			more = q.forgetOldestLocked(a)
-		}
+	if err := c.left(q.total).check(need, all, "host "+cfg.HostName, ""); err != nil {
+		return err
 	}
-	return q.total.check(need, all, "host "+cfg.HostName, "")
+	for r := range c.chosen {
+		q.forgetLocked(r)
+	}
+	return nil
 }
 
-// check tells which limit would be passed, of those that need adds to.
+// clearance is the finished requests that are to make way for a need.
+type clearance struct {
+	need, freed usage
+	chosen      map[*request]bool
+}
+
+// left returns what remains of a usage once the chosen requests have gone.
+func (c *clearance) left(used usage) usage { return used.plus(c.freed.negated()) }
+
+// choose adds a user's oldest requests that free something which is short, until the need fits a limit.
+func (c *clearance) choose(a *account, used, limit usage) {
+	for e := a.history.Front(); e != nil; e = e.Next() {
+		requests, space, names := c.left(used).short(c.need, limit)
+		if !requests && !space && !names {
+			return
+		}
+		if r := e.Value.(*request); !r.wanted() && !c.chosen[r] && (requests || names || r.charged.space > 0) {
+			c.chosen[r], c.freed = true, c.freed.plus(r.charged)
+		}
+	}
+}
+
+// short tells which limits would be passed, of those that need adds to.
+func (u usage) short(need, limit usage) (requests, space, names bool) {
+	sum := u.plus(need)
+	return need.requests > 0 && sum.requests > limit.requests, need.space > 0 && sum.space > limit.space, need.names > 0 && sum.names > limit.names
+}
+
+// check returns the refusal for the first limit that would be passed.
 func (u usage) check(need, limit usage, who, advice string) error {
-	switch sum := u.plus(need); {
-	case need.requests > 0 && sum.requests > limit.requests:
+	switch requests, space, names := u.short(need, limit); {
+	case requests:
 		return fault.New(fault.Limit, "%s is at the limit of %d requests in the transfer queue, where unread output counts too%s", who, limit.requests, advice)
-	case need.space > 0 && sum.space > limit.space:
+	case space:
 		return fault.New(fault.Limit, "%s would pass the limit of %s in the transfer queue%s", who, sizeText(limit.space), advice)
-	case need.names > 0 && sum.names > limit.names:
+	case names:
 		return fault.New(fault.Limit, "%s would pass the limit of %d MiB for the names of files in the transfer queue", who, limit.names>>20)
 	}
 	return nil

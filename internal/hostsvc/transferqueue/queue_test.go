@@ -236,6 +236,31 @@ func TestLimitsAndHistory(t *testing.T) {
 	})
 }
 
+func TestHistoryIsForgottenOnlyIfThatMakesRoom(t *testing.T) {
+	withRig(t, func(g *rig) {
+		config.SetEntry(g.config, config.AgentOf(ann), Allowance{Quota: 10})
+		sized := func(name string, size int64) *api.QueueOrder {
+			order := files(name)
+			order.Key, order.Files[0].Size = name, size
+			return order
+		}
+		close(g.up)
+		g.add(ann, sized("empty", 0))
+		g.add(ann, sized("sent", 2))
+		g.add(ann, sized("bad", 6))
+		g.hasSent("empty sent")
+
+		_, err := g.try(ann, sized("large", 5))
+		g.refused(err, "would pass the limit of 10 bytes")
+		g.shows("1_DONE 2_DONE 3_HELD")
+
+		g.add(ann, sized("fits", 4)) // request 1 takes no space, so it stays, and its key with it
+		g.add(ann, sized("empty", 0))
+		g.hasSent("empty sent fits")
+		g.shows("1_DONE 3_HELD 4_DONE")
+	})
+}
+
 func TestBadOrdersLeaveNothing(t *testing.T) {
 	withRig(t, func(g *rig) {
 		for words, spoil := range map[string]func(*api.QueueOrder){
