@@ -282,14 +282,12 @@ func (c *console) restartFrom(where string) (string, error) {
 		return "", err
 	}
 	c.logged("RESTART " + where)
-	var logOn *hostpb.LogOn
-	c.st.locked(func() { logOn = c.logOn })
 	reply, err := forEach(append(skipped, puts[start:]...), func(r *api.QueueRequest) (string, error) {
 		switch q := c.st.server.Queue; {
 		case start == len(puts) || r.GetNumber() < puts[start].GetNumber():
 			return c.abortOne(r)
 		case isFinished(r):
-			again, err := q.Replay(c.ctx, c.id, r.GetNumber(), logOn)
+			again, err := q.Replay(c.ctx, c.id, r.GetNumber(), c.logOnFor(r))
 			return fmt.Sprintf("REQUEST %d QUEUED AGAIN AS %d", r.GetNumber(), again.GetNumber()), err
 		case r.GetState() == api.QueueState_QUEUE_STATE_HELD:
 			_, err := q.Retry(c.id, r.GetNumber(), nil)
@@ -299,4 +297,12 @@ func (c *console) restartFrom(where string) (string, error) {
 	})
 	state, _ := c.online() // it cannot fail
 	return strings.TrimPrefix(reply+"\n"+state, "\n"), err
+}
+
+// logOnFor returns the console's log-on if a request is its user's. Another user must not gain the rights that it gives.
+func (c *console) logOnFor(r *api.QueueRequest) (logOn *hostpb.LogOn) {
+	if r.GetOwner() == config.AgentOf(c.id).String() {
+		c.st.locked(func() { logOn = c.logOn })
+	}
+	return logOn
 }

@@ -216,7 +216,7 @@ func (c *connection) End(cause error) {
 	}
 	c.session, c.cause, c.why = nil, cause, cause.Error()
 	switch ended := errors.Is(cause, procedure.ErrEnded); {
-	case ended && !c.wait:
+	case ended && !c.wait, c.mode == draining:
 		c.setModeLocked(stopped)
 	case ended && c.mode == seeking:
 		c.mode = resting // or the other system's OFFLINE would not last

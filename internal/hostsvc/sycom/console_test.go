@@ -95,6 +95,33 @@ func TestTheOperatorWorksTheLine(t *testing.T) {
 	})
 }
 
+func TestEndOfJobComesWhenTheLineIsLost(t *testing.T) {
+	withPair(t, slowLine, slowLine, func(_ *testing.T, a, b *host) {
+		a.write("x", noise(10000, 1))
+		a.console(operator).do(".PUT DATA/x")
+		b.awaitReceived(5000)
+		b.console(operator).do(".EOJ")
+		a.lines.Reset("a", "b")
+		a.Close()
+		b.wantState(closed, "has gone to end of job")
+	})
+}
+
+func TestRestartLendsTheOperatorsLogOnToNobody(t *testing.T) {
+	withPair(t, "", "", func(_ *testing.T, a, b *host) {
+		b.execute(`ADD USER CAT (ALLOW=FILES, PASSWORD="right")`)
+		a.write("x", "x")
+		c, bob := a.console(operator), a.console(ordinary)
+		bob.fails("PUT DATA/x", "does not list the user RA/BOB")
+		bob.do("ABORT PUT 1")
+		c.do(".US CAT/right")
+		c.enter(".RESTART 1", "REPLY: REQUEST 1 QUEUED AGAIN AS 2")
+		time.Sleep(time.Minute)
+		b.wantFile("x", missing)
+		bob.enter("LIST SCHEDULE", "REPLY: does not list the user RA/BOB")
+	})
+}
+
 func TestRestartAsksBeforeItAborts(t *testing.T) {
 	withPair(t, "", "", func(_ *testing.T, a, b *host) {
 		c := a.console(operator)
