@@ -10,6 +10,7 @@ import (
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/auth/caller"
+	"github.com/openbna/bna/internal/hostsvc"
 	"github.com/openbna/bna/internal/hostsvc/transferqueue"
 	"github.com/openbna/bna/internal/wakeup"
 	"github.com/openbna/bna/internal/wire/sycom"
@@ -75,8 +76,10 @@ func (l link) Carry(ctx context.Context, turn *transferqueue.Turn) error {
 		} else if item.Context().Err() != nil {
 			continue
 		}
-		var err error
+		// The owner is admitted again, since a request may outlast the right to it.
+		err := hostsvc.CheckReach(l.st.server.Manager.Config(), turn.Owner, l.st.name)
 		switch e := (errand{l.session, turn, item}); {
+		case err != nil:
 		case turn.Route.Jobs:
 			err = e.carryJob()
 		case turn.Route.From != "":

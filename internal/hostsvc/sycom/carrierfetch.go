@@ -125,9 +125,12 @@ func (e errand) fetch() error {
 			return e.expand(a.file)
 		}
 		remove.Size, remove.Checksum = a.put.Size, a.put.Checksum
-		err = d.deliver(item.Context(), a.file)
+		equal, err := d.deliver(item.Context(), a.file)
 		if a.file.close(!fault.Passing(err)); err != nil {
 			return err
+		} else if equal && item.Order.GetRemove() { // the line cannot tell whether the two systems share a folder
+			item.Done(item.Kept(fmt.Errorf("it may be the same file as %s, which was equal already", d.title)))
+			return nil
 		}
 	default:
 		if there, err := d.resume(item.Context(), remove.Size); err != nil {

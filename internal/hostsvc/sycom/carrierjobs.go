@@ -39,6 +39,9 @@ func (e errand) carryJob() error {
 	cards, flags := encodeJob(job)
 	put := e.request(sycom.Control{Device: sycom.DeviceCards, Flags: flags, Title: job.GetName(), Token: e.item.ID})
 	outcome, err := e.s.send(e.item.Context(), put, content{ReaderAt: bytes.NewReader(cards), size: int64(len(cards))})
+	if fault.Code(err) == fault.Denied {
+		e.item.SetNote(e.item.Note) // the peer has not taken it, so it may go again as another user
+	}
 	if err != nil {
 		return err
 	}

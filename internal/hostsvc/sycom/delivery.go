@@ -56,20 +56,20 @@ func (d delivery) check(size uint64) error {
 	})
 }
 
-// deliver copies, notes and renames a file that has no note yet.
-func (d delivery) deliver(ctx context.Context, file *stagedFile) error {
-	pair, equal := d.pair(), false
+// deliver copies, notes and renames a file that has no note yet. It does none of that if the target is equal.
+func (d delivery) deliver(ctx context.Context, file *stagedFile) (equal bool, err error) {
+	pair := d.pair()
 	pair.From = transfer.Place{Path: file.file.Name()}
-	_, err := transfer.CopyEach(ctx, []transfer.Pair{pair}, transfer.Options{
+	_, err = transfer.CopyEach(ctx, []transfer.Pair{pair}, transfer.Options{
 		Dial: d.user.dial, Add: d.add, Durable: true,
 		Receipt: func(r transfer.Receipt) { equal = equal || !r.Folder && r.Outcome == transfer.Unchanged },
 	})
-	if err != nil {
-		return d.explain(err)
-	} else if err := d.note(true); err != nil || equal {
-		return err // the hidden copy stays, since the note may be on disk all the same
+	if err != nil || equal {
+		return equal, d.explain(err)
+	} else if err := d.note(true); err != nil {
+		return false, err // the hidden copy stays, since the note may be on disk all the same
 	}
-	return d.rename(ctx)
+	return false, d.rename(ctx)
 }
 
 func (d delivery) rename(ctx context.Context) error {

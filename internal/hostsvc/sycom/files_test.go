@@ -8,7 +8,10 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/feature"
+	"github.com/openbna/bna/internal/hostsvc/transferqueue"
 	"github.com/openbna/bna/internal/line/memnet"
 	"github.com/openbna/bna/internal/nsm"
 )
@@ -208,6 +211,46 @@ func TestThePeerIsAdmittedToNothingUntilItHasAUser(t *testing.T) {
 		b.execute("MODIFY STATION RA (NOFTP=TRUE)")
 		c.fails(".FETCH DATA/secret", "NOFTP")
 		theirs.enter(".PUT DATA/secret", "ERROR: NOFTP")
+	})
+}
+
+func TestWaitingWorkStopsWhenItsOwnerLosesThePorts(t *testing.T) {
+	withPair(t, "", "", func(_ *testing.T, a, b *host) {
+		b.execute("ADD USER RA/BOB ALLOW=FILES")
+		a.write("x", "x")
+		c := a.console(operator)
+		c.do(".STOP")
+		_, err := nsm.Part[*transferqueue.Queue](a.Node).Submit(a.t.Context(), ordinary,
+			&api.QueueOrder{ToHost: "RB", Files: []*api.QueueFile{{Source: "DATA/x", Target: "DATA/x"}}}, nil)
+		check(a.t, err)
+		a.execute("AUTHORIZE BOB -PORTS")
+		c.do(".ONLINE")
+		time.Sleep(time.Minute)
+		b.wantFile("x", missing)
+		c.enter(".LIST SCHEDULE", "REPLY: class PORTS")
+	})
+}
+
+func TestAJobThatWasDeniedCanGoAsAnotherUser(t *testing.T) {
+	withPair(t, "", "", func(t *testing.T, a, _ *host) {
+		a.write("deck", "?JOB J\necho hello\n")
+		a.console(operator).fails(".READ DATA/deck DISK", "the service JOBS")
+		_, err := nsm.Part[*transferqueue.Queue](a.Node).Retry(operator, 1, &hostpb.LogOn{Usercode: "CAT", Password: "right"})
+		check(t, err)
+	})
+}
+
+func TestASourceThatIsItsOwnTargetIsNotRemoved(t *testing.T) {
+	withPair(t, "", "", func(_ *testing.T, a, b *host) {
+		b.execute(`MODIFY PACK DATA (PATH="` + a.folder + `")`)
+		a.write("x", "x")
+		a.write("y", "y")
+		c := a.console(operator)
+		c.do(".PUT DATA/x (REMOVE)", ".FETCH DATA/y (REMOVE)")
+		c.wait("REPLY")
+		a.wantFile("x", "x")
+		a.wantFile("y", "y")
+		c.awaitShown("DATA/y was not removed: it may be the same file")
 	})
 }
 

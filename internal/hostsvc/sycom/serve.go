@@ -104,7 +104,10 @@ func (s *session) servePut(ctx context.Context, put sycom.Control) error {
 	if err != nil {
 		return err
 	}
-	err = d.deliver(st.life, file)
+	equal, err := d.deliver(st.life, file)
+	if err == nil && equal {
+		err = d.note(true) // or a repeat would bring the file back after it has been taken away
+	}
 	if file.close(!fault.Passing(err)); err != nil {
 		return err
 	}
