@@ -12,7 +12,6 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/config"
-	"github.com/openbna/bna/internal/hostsvc"
 	"github.com/openbna/bna/internal/hostsvc/pack"
 	"github.com/openbna/bna/internal/language/deck"
 	"github.com/openbna/bna/internal/language/render"
@@ -131,11 +130,7 @@ func (c *console) cardsFromConsole(name string) ([]byte, error) {
 }
 
 func (c *console) cardsFromPack(title string) (cards []byte, err error) {
-	m := c.st.server.Manager
-	if _, err := hostsvc.Allowed(m.Config(), c.id, config.ServiceFiles); err != nil {
-		return nil, err
-	}
-	err = user{manager: m, id: c.id}.inPack(title, config.ReadOnly, func(root *os.Root, name string) (err error) {
+	err = user{manager: c.st.server.Manager, id: c.id}.inPack(title, config.ReadOnly, func(root *os.Root, name string) (err error) {
 		cards, err = pack.ReadFront(root, name, deck.MaxFile+1)
 		return err
 	})

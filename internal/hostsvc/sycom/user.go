@@ -3,17 +3,15 @@ package sycom
 import (
 	"context"
 	"os"
-	"path"
 	"strings"
 
 	"github.com/openbna/bna/api/hostpb"
 	"github.com/openbna/bna/internal/auth/caller"
 	"github.com/openbna/bna/internal/config"
-	"github.com/openbna/bna/internal/files/disk"
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/files/remotefile"
 	"github.com/openbna/bna/internal/hostsvc"
-	"github.com/openbna/bna/internal/hostsvc/pack"
+	"github.com/openbna/bna/internal/hostsvc/transferqueue"
 	"github.com/openbna/bna/internal/wire"
 	"github.com/openbna/bna/internal/wire/sycom"
 )
@@ -81,23 +79,9 @@ func (u user) dial(ctx context.Context, _ string) (*remotefile.Session, error) {
 	return remotefile.New(c), nil
 }
 
-// inPack calls use with the pack of a title, if the user has that access to it.
-func (u user) inPack(text string, access config.PackAccess, use func(root *os.Root, name string) error) error {
-	title, err := pack.ParseTitle(text)
-	if err != nil {
-		return err
-	} else if disk.IsPartial(path.Base(title.Name)) {
-		return fault.New(fault.Denied, "%s: that name is kept for unfinished copies", text)
-	}
-	root, err := pack.Open(u.manager.Config(), u.id, title.Pack, access)
-	if err != nil {
-		return err
-	}
-	defer root.Close()
-	if err := use(root, title.Name); err != nil {
-		return fault.Of(text, err)
-	}
-	return nil
+// inPack is Packs.With for the user. It names the title in any error of use.
+func (u user) inPack(title string, access config.PackAccess, use func(root *os.Root, name string) error) error {
+	return fault.Of(title, transferqueue.Packs{Config: u.manager.Config(), User: u.id}.With(title, access, use))
 }
 
 // checkRead returns why the user may not read a title's pack. A guard file can let a user write and not read.

@@ -45,7 +45,7 @@ func (i *Item) Open() (*Source, error) {
 			file, err = os.Open(path)
 		}
 	} else {
-		err = i.packs().with(i.File.GetSource(), config.ReadOnly, func(root *os.Root, name string) (err error) {
+		err = i.packs().With(i.File.GetSource(), config.ReadOnly, func(root *os.Root, name string) (err error) {
 			file, _, err = disk.OpenPlain(root, name, os.O_RDONLY, 0)
 			return err
 		})
@@ -64,12 +64,12 @@ func (i *Item) Open() (*Source, error) {
 	return &Source{file, info.Size(), info.ModTime()}, nil
 }
 
-func (i *Item) packs() packs { return packs{i.turn.queue.options.Config(), i.turn.Owner} }
+func (i *Item) packs() Packs { return Packs{i.turn.queue.options.Config(), i.turn.Owner} }
 
 // RemoveSource removes a source from this host's pack, if it still has the size and time of what
 // was sent. It returns a remark for Done if the file is kept. The receipt must have been committed.
 func (i *Item) RemoveSource(size int64, modified time.Time) (remark string) {
-	err := i.packs().with(i.File.GetSource(), config.ReadWrite, func(root *os.Root, name string) error {
+	err := i.packs().With(i.File.GetSource(), config.ReadWrite, func(root *os.Root, name string) error {
 		info, err := root.Stat(name)
 		if err != nil {
 			return err

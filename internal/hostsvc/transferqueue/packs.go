@@ -18,21 +18,22 @@ import (
 	"github.com/openbna/bna/internal/language/filelist"
 )
 
-// packs is this host's packs, with the rights that Logical I/O would give a user.
-type packs struct {
-	config *config.Node
-	user   caller.Identity
+// Packs is this host's packs, with the rights that Logical I/O would give a user.
+type Packs struct {
+	Config *config.Node
+	User   caller.Identity
 }
 
-func (p packs) with(text string, access config.PackAccess, use func(root *os.Root, name string) error) error {
-	if _, err := hostsvc.Allowed(p.config, p.user, config.ServiceFiles); err != nil {
+// With calls use with the pack of a title and the name within it, if the user has that access.
+func (p Packs) With(text string, access config.PackAccess, use func(root *os.Root, name string) error) error {
+	if _, err := hostsvc.Allowed(p.Config, p.User, config.ServiceFiles); err != nil {
 		return err
 	}
 	title, err := pack.ParseTitle(text)
 	if err != nil {
 		return err
 	}
-	root, err := pack.Open(p.config, p.user, title.Pack, access)
+	root, err := pack.Open(p.Config, p.User, title.Pack, access)
 	if err != nil {
 		return err
 	}
@@ -41,13 +42,13 @@ func (p packs) with(text string, access config.PackAccess, use func(root *os.Roo
 }
 
 // resolve checks the ends of an order that are at this host, and replaces its families and lists there by their files.
-func (p packs) resolve(ctx context.Context, order *api.QueueOrder) error {
+func (p Packs) resolve(ctx context.Context, order *api.QueueOrder) error {
 	var files []*api.QueueFile
 	writable := map[string]bool{}
 	checkWritable := func(title string) error {
 		if name, _, _ := strings.Cut(title, "/"); !writable[name] {
 			writable[name] = true
-			return p.with(name, config.ReadWrite, func(*os.Root, string) error { return nil })
+			return p.With(name, config.ReadWrite, func(*os.Root, string) error { return nil })
 		}
 		return nil
 	}
@@ -76,7 +77,7 @@ func (p packs) resolve(ctx context.Context, order *api.QueueOrder) error {
 	return nil
 }
 
-func (p packs) expand(ctx context.Context, file *api.QueueFile, skipped uint32) (files []*api.QueueFile, err error) {
+func (p Packs) expand(ctx context.Context, file *api.QueueFile, skipped uint32) (files []*api.QueueFile, err error) {
 	sources := []*api.QueueFile{file}
 	if file.GetList() {
 		// As at another host, SKIP counts a list's lines, whatever each stands for.
@@ -98,9 +99,9 @@ func (p packs) expand(ctx context.Context, file *api.QueueFile, skipped uint32) 
 	return skip(files, skipped, file.GetSource())
 }
 
-func (p packs) readList(list *api.QueueFile) ([]*api.QueueFile, error) {
+func (p Packs) readList(list *api.QueueFile) ([]*api.QueueFile, error) {
 	var text []byte
-	err := p.with(list.GetSource(), config.ReadOnly, func(root *os.Root, name string) (err error) {
+	err := p.With(list.GetSource(), config.ReadOnly, func(root *os.Root, name string) (err error) {
 		text, err = pack.ReadFront(root, name, filelist.MaxSize+1)
 		return err
 	})
@@ -111,9 +112,9 @@ func (p packs) readList(list *api.QueueFile) ([]*api.QueueFile, error) {
 }
 
 // find returns a file itself, or the files below a folder. Links to files count as those files.
-func (p packs) find(ctx context.Context, source *api.QueueFile) (files []*api.QueueFile, err error) {
+func (p Packs) find(ctx context.Context, source *api.QueueFile) (files []*api.QueueFile, err error) {
 	title := strings.TrimSuffix(source.GetSource(), "/=")
-	err = p.with(title, config.ReadOnly, func(root *os.Root, top string) error {
+	err = p.With(title, config.ReadOnly, func(root *os.Root, top string) error {
 		var relatives []Relative
 		err := fs.WalkDir(root.FS(), top, func(name string, d fs.DirEntry, err error) error {
 			if err != nil || d.IsDir() || disk.IsPartial(d.Name()) {

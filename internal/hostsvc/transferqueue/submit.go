@@ -44,7 +44,7 @@ func (q *Queue) Submit(ctx context.Context, id caller.Identity, given *api.Queue
 	if job := order.GetJob(); job != nil {
 		records, _ = proto.Marshal(job) // checkOrder has done so
 		first.Files, order.Job, r.dataSize = []*api.QueueFile{{}}, &api.QueueJob{Name: job.GetName()}, int64(len(records))
-	} else if err := cmp.Or(packs{cfg, id}.resolve(ctx, order), checkTargets(order)); err != nil {
+	} else if err := cmp.Or(Packs{cfg, id}.resolve(ctx, order), checkTargets(order)); err != nil {
 		return nil, err
 	} else if first.Files = order.GetFiles(); order.GetSpooled() {
 		r.dataSize = dataSize(first.Files)
