@@ -28,9 +28,9 @@ type call struct {
 	serial.Port
 	modem *modem
 
-	tail    []byte      // the last bytes read
-	heard   time.Time   // when they came
-	suspect atomic.Bool // they are noCarrier, and perhaps a ring
+	tail    []byte                    // the last bytes read
+	heard   atomic.Pointer[time.Time] // when they came
+	suspect atomic.Bool               // they are noCarrier, and perhaps a ring
 	sawDCD  atomic.Bool
 	lost    atomic.Bool
 
@@ -104,23 +104,29 @@ func (c *call) Read(p []byte) (n int, err error) {
 	if closed := c.checkOpen(); closed != nil {
 		return n, closed
 	}
-	if c.suspect.Load() && time.Since(c.heard) >= noCarrierSilence {
+	c.believeAfter(noCarrierSilence)
+	return n, err
+}
+
+// believeAfter ends the call if noCarrier was the last thing read, at least so long ago.
+func (c *call) believeAfter(silence time.Duration) {
+	if c.suspect.Load() && time.Since(*c.heard.Load()) >= silence {
 		c.lost.Store(true)
 	}
-	return n, err
 }
 
 func (c *call) watch(read []byte) {
 	last := func(p []byte) []byte { return p[max(0, len(p)-len(noCarrier+ring)):] }
 	c.tail = append(c.tail, last(read)...)
 	c.tail = c.tail[:copy(c.tail, last(c.tail))]
-	c.heard = time.Now()
+	c.heard.Store(new(time.Now()))
 	_, after, found := bytes.Cut(c.tail, []byte(noCarrier))
 	c.suspect.Store(found && bytes.HasPrefix([]byte(ring), after))
 }
 
 // Write holds back while the call may have ended, since the modem would then
-// take users' data for commands.
+// take users' data for commands. A reader settles that first, but the writer may be the
+// only reader, so it does not wait for one for ever.
 func (c *call) Write(p []byte) (int, error) {
 	if err := c.enter(); err != nil {
 		return 0, err
@@ -131,6 +137,7 @@ func (c *call) Write(p []byte) (int, error) {
 			return 0, err
 		}
 		time.Sleep(suspenseCheck)
+		c.believeAfter(2 * noCarrierSilence)
 	}
 	if c.lost.Load() {
 		return 0, serial.ErrNoCarrier

@@ -269,6 +269,31 @@ func TestNothingIsWrittenWhileNoCarrierIsInDoubt(t *testing.T) {
 	})
 }
 
+// An NDL line echoes or answers on the goroutine that reads, so nobody else sees the silence.
+func TestAWriteInDoubtEndsThoughNobodyReads(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := plugIn(t, map[string]string{"ATD": "\r\nCONNECT\r\n|" + noCarrier})
+		call, err := Dial(t.Context(), m, onDevice, "1")
+		check(t, err)
+		defer call.Close()
+		_, err = io.ReadFull(call, make([]byte, len(noCarrier)))
+		check(t, err)
+		before, written := m.heard(), make(chan error, 1)
+		go func() {
+			_, err := call.Write([]byte("echo"))
+			written <- err
+		}()
+		select {
+		case err = <-written:
+		case <-time.After(time.Minute):
+			t.Fatal("the write never ends")
+		}
+		if !errors.Is(err, serial.ErrNoCarrier) || !slices.Equal(before, m.heard()) {
+			t.Errorf("got %v, and the modem heard %q", err, m.heard())
+		}
+	})
+}
+
 // recording is a Port that says what it holds.
 type recording struct {
 	serial.Port
