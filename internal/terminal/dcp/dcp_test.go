@@ -240,6 +240,46 @@ func TestATraceKeepsOneIdleRequestAndHidesSecrets(t *testing.T) {
 	}
 }
 
+// A late answer arrives in the request of another station.
+func TestATraceHidesTheWholeLineOfASecretStation(t *testing.T) {
+	network, _, err := ndl.CompileFile("../../../examples/ndl/pollselect.ndl")
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := &rig{Line: NewLine(network.Lines[0], Options{}), now: time.Unix(0, 0)}
+	r.Trace(true)
+	r.stations[1].Secret = true
+	r.Connect(r.now)
+	r.pass(0)
+	r.Receive([]byte("sesame"))
+	r.pass(0)
+	steps, _ := r.Steps()
+	hidden := 0
+	for _, step := range steps {
+		if step.Effect == "(hidden)" {
+			hidden++
+		} else if step.Effect != "" {
+			t.Fatalf("the trace has %+v", step)
+		}
+	}
+	if hidden < len("sesame") {
+		t.Errorf("the trace is %+v", steps)
+	}
+}
+
+func TestAMessageThatAReloadRefusesGivesUpItsNumber(t *testing.T) {
+	const numbered, terminal = "TRANSMIT TRAN. TRANSMIT TEXT. RECEIVE. INCREMENT TRAN. TERMINATE NORMAL.", "TRANSMISSION = 1. "
+	old, r := newRig(t, readLine, numbered, terminal, ""), newRig(t, readLine, numbered, terminal+`ILLEGALCHR = "A".`, "")
+	old.write(t, 1, "A")
+	old.write(t, 2, "B")
+	old.pass(0)
+	old.Drop(old.now)
+	refused := r.station.Inherit(old.station)
+	if r.pass(0); refused != 1 || string(old.sent)+string(r.sent) != "0A1B" {
+		t.Errorf("%d refused, and sent %q and %q", refused, old.sent, r.sent)
+	}
+}
+
 // BenchmarkIdlePolls is the DCP's own share of 256 lines at 9600 bit/s, without their media.
 func BenchmarkIdlePolls(b *testing.B) {
 	network, _, err := ndl.CompileFile("../../../examples/ndl/pollselect.ndl")

@@ -32,6 +32,7 @@ type run struct {
 	// acknowledged is set once the terminal may believe that the message has arrived, and
 	// delivered once it has.
 	acknowledged, delivered bool
+	acknowledgedLength      int // of the text, at the last acknowledgment
 	// awaited is the input whose acknowledgment the request is waiting for.
 	awaited uint64
 
@@ -170,7 +171,7 @@ func (l *Line) execute(in *ndl.Instruction) outcome {
 	case ndl.OpInitiateReceive, ndl.OpFinish:
 		l.turnAround(in)
 	case ndl.OpInitialize:
-		r.initialize(in)
+		l.initialize(in)
 	case ndl.OpFetch:
 		return l.fetch(in)
 	case ndl.OpStore:
@@ -260,12 +261,17 @@ func (r *run) numbers() *numbers {
 	return &r.station.received
 }
 
-func (r *run) initialize(in *ndl.Instruction) {
+func (l *Line) initialize(in *ndl.Instruction) {
+	r := &l.run
 	switch in.Item {
 	case ndl.ItemBCC:
 		r.check.reset()
 	case ndl.ItemText:
-		if r.fetched = 0; !r.acknowledged {
+		// What the terminal was told had arrived is passed on, without anything that followed it.
+		if r.fetched = 0; r.acknowledged {
+			r.message.Text = r.message.Text[:min(r.acknowledgedLength, len(r.message.Text))]
+			l.deliver(0, false)
+		} else {
 			r.message.Text, r.delivered = r.message.Text[:0], false
 		}
 	case ndl.ItemTran:

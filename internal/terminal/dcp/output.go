@@ -86,15 +86,20 @@ func (s *Station) Withdraw() (withdrawn []Result) {
 		if s.line.running && s.line.run.output == q {
 			return false
 		}
-		// If the terminal did get this one, it would take the next for a repeat of it.
-		if q.numbered {
-			s.transmitted.advance(s.definition.Terminal.Transmission)
-		}
+		s.giveUp(q)
 		withdrawn = append(withdrawn, Result{Message: q.Message, Number: q.Number})
 		return true
 	})
 	s.line.options.Changed(s)
 	return withdrawn
+}
+
+// giveUp skips the transmission number of a message that will not be sent again. If the
+// terminal did get it, it would take the next for a repeat.
+func (s *Station) giveUp(q *queued) {
+	if q.numbered {
+		s.transmitted.advance(s.definition.Terminal.Transmission)
+	}
 }
 
 // partSize returns the most characters that one request is given, and whether the parts

@@ -148,6 +148,7 @@ func (s *Station) Inherit(old *Station) (refused int) {
 	}
 	for _, q := range old.output {
 		if s.check(q.Text) != nil {
+			s.giveUp(q)
 			refused++
 		} else {
 			s.output = append(s.output, q)

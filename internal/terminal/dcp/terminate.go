@@ -164,7 +164,7 @@ func (l *Line) logicalAck(in *ndl.Instruction) outcome {
 		case in.Ending == ndl.LogicalAckReturn:
 			l.deliver(0, false)
 		default:
-			r.acknowledged = true
+			r.acknowledged, r.acknowledgedLength = true, len(r.message.Text)
 		}
 	}
 	switch {

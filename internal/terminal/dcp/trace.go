@@ -81,7 +81,7 @@ func (l *Line) step(in *ndl.Instruction, remark string) Step {
 		effects = append(effects, remark)
 	}
 	step := Step{l.now, r.station.definition.Name, r.request.Name, in.SourceLine, in.Text, strings.Join(effects, ", ")}
-	if r.station.Secret && step.Effect != "" {
+	if step.Effect != "" && l.Secret() {
 		step.Effect = "(hidden)"
 	}
 	return step

@@ -144,6 +144,8 @@ func (w *words) signals(e *dcp.Encoder, vertical ndl.Parity) (signals []signal, 
 		var line []byte
 		damaged := w.accept("BAD")
 		switch word := w.take(); {
+		case damaged && (word == "(" || word == ")" || word == "BREAK" || strings.HasPrefix(word, "$")):
+			err = fmt.Errorf("BAD comes before BCC, a string or a character's name, and not %.40s", word)
 		case word == "(":
 			e.BeginBlock()
 		case word == ")":

@@ -62,6 +62,8 @@ func TestPartings(t *testing.T) {
 		`WRITE TILL/ONE ETX`:                        `ILLEGALCHR`,
 		`DCP STX BCC`:                               `put parentheses`,
 		`DCP "open`:                                 `is not a character`,
+		`TERMINAL BAD $41`:                          `BAD comes before`,
+		`TERMINAL BAD ("A" ETX) BCC`:                `BAD comes before`,
 		`SEND "X"`:                                  `a line begins with`,
 		`LINE NONE`:                                 `has stations: DROP`,
 		"% nothing":                                 `is empty`,
@@ -143,6 +145,12 @@ var disciplines = map[string]discipline{
 		transcript: `WRITE ""; WRITE ""; DCP "000001"; TERMINAL "000" "002"; READ ""; READ "" WITH TRANERR`},
 	"LOGICALACK holds the message, and never loses it": {receive: "RECEIVE (NULL) TEXT [CR]. TERMINATE LOGICALACK. TRANSMIT ACK. RECEIVE. TERMINATE NORMAL.",
 		transcript: `TERMINAL "A" CR; DCP ACK; READ "A" WITH TIMEOUT; FAILED; TERMINAL "B" CR; DCP ACK; HANGUP; READ "B" WITH LOSSOFCARRIER`},
+	"INITIALIZE TEXT begins a message after one that was acknowledged": {
+		receive:    `1: INITIALIZE TEXT. RECEIVE (NULL) TEXT [CR, CAN:1, EOT:2]. TERMINATE LOGICALACK. TRANSMIT ACK. GO TO 1. 2: TERMINATE NOINPUT.`,
+		transcript: `TERMINAL "A" CR; DCP ACK; TERMINAL "bad" CAN "B" CR; DCP ACK; TERMINAL EOT; READ "A"; READ "B"`},
+	"INITIALIZE TEXT drops what followed the acknowledgment": {
+		receive:    `1: RECEIVE (NULL) TEXT [CR, CAN:2]. TERMINATE LOGICALACK. GO TO 1. 2: INITIALIZE TEXT. GO TO 1.`,
+		transcript: `TERMINAL "A" CR "B" CR "bad" CAN; READ "AB"`},
 	"RETURN passes it on at once": {receive: "RECEIVE (NULL) TEXT [CR]. TERMINATE LOGICALACK(RETURN). RECEIVE (NULL). TERMINATE NORMAL.",
 		transcript: `TERMINAL "A" CR; READ "A"; TERMINAL EOT; WAIT 1 MIN`},
 	"a program that never acknowledges": {stations: "LOGICALACK = TRUE.", receive: "RECEIVE (NULL) TEXT [CR]. TERMINATE LOGICALACK. TRANSMIT ACK. TERMINATE NORMAL.",
