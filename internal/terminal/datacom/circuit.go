@@ -35,12 +35,19 @@ type circuit struct {
 	line     *dcp.Line
 	timer    *time.Timer
 	endpoint *line.Endpoint
-	port     serial.Port
+	link     *link
 	trouble  string // why there is no connection
 	answers  bool   // ANSWER
 	// writing is set while the DCP's output is being written without the lock. The DCP is
 	// not run meanwhile, so a connection that takes nothing makes nothing pile up.
 	writing, due bool
+}
+
+// link is one connection of a line.
+type link struct {
+	serial.Port
+	// end closes it, and its reader then returns the cause.
+	end context.CancelCauseFunc
 }
 
 // station is a station of a running line. Its circuit's lock guards it.
@@ -127,28 +134,36 @@ func (st *station) status() dcp.Status {
 func (c *circuit) pumpLocked() {
 	for c.due = true; c.due && !c.writing && c.life.Err() == nil; {
 		now, secret := time.Now(), c.line.Secret()
-		output, port := c.line.Run(now), c.port
+		output, current := c.line.Run(now), c.link
 		if c.due = false; output.Wake.IsZero() {
 			c.timer.Stop()
 		} else {
 			c.timer.Reset(output.Wake.Sub(now))
 		}
-		if wakeup.Send(c.room); output.Call {
+		if c.line.Room() > 0 {
+			wakeup.Send(c.room)
+		}
+		if output.Call {
 			wakeup.Send(c.wanted)
 		}
-		if port == nil || len(output.Data) == 0 && !output.Break && !output.HangUp {
+		if current == nil || len(output.Data) == 0 && !output.Break && !output.HangUp {
 			continue
 		}
 		c.writing = true
 		c.mu.Unlock()
-		c.write(port, output, secret)
+		err := c.write(current, output, secret)
 		c.mu.Lock()
-		c.writing = false
+		// The line may have another connection by now, which this error is not about.
+		if c.writing = false; err != nil && c.link == current && c.life.Err() == nil {
+			current.end(err)
+			c.line.Disconnect()
+			c.due = true
+		}
 	}
 }
 
-func (c *circuit) write(port serial.Port, output dcp.Output, secret bool) {
-	var err error
+// write returns an error if the connection is to end.
+func (c *circuit) write(port serial.Port, output dcp.Output, secret bool) (err error) {
 	if len(output.Data) > 0 {
 		c.capture(output.Data, true, secret)
 		_, err = port.Write(output.Data)
@@ -156,10 +171,10 @@ func (c *circuit) write(port serial.Port, output dcp.Output, secret bool) {
 	if output.Break {
 		_ = port.Break() // a plain connection has no break to send
 	}
-	if output.HangUp || err != nil {
-		port.Close()
-		c.do(c.line.Disconnect)
+	if output.HangUp && err == nil {
+		return errHungUp
 	}
+	return err
 }
 
 func (c *circuit) capture(data []byte, sent, secret bool) {
@@ -177,14 +192,16 @@ const ebcdicAsterisk = 0x5C
 
 // converse gives a connection to the DCP until it ends, and returns why it did.
 func (c *circuit) converse(port serial.Port) (err error) {
-	defer port.Close()
-	defer context.AfterFunc(c.life, func() { port.Close() })()
+	life, end := context.WithCancelCause(c.life)
+	closed := make(chan struct{})
+	context.AfterFunc(life, func() { port.Close(); close(closed) })
+	defer func() { end(nil); <-closed }()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.life.Err() != nil {
 		return context.Cause(c.life)
 	}
-	c.port, c.trouble = port, ""
+	c.link, c.trouble = &link{port, end}, ""
 	c.line.Connect(time.Now())
 	buffer := make([]byte, 1024)
 	for c.pumpLocked(); c.line.Connected() && (err == nil || serial.Passing(err)); c.pumpLocked() {
@@ -192,7 +209,7 @@ func (c *circuit) converse(port serial.Port) (err error) {
 		c.mu.Unlock()
 		// A line with no room is not read, which holds back a sender that has flow control.
 		if room == 0 {
-			err = await(c.life, c.room)
+			err = await(life, c.room)
 		} else {
 			n, err = port.Read(buffer[:room])
 		}
@@ -208,10 +225,10 @@ func (c *circuit) converse(port serial.Port) (err error) {
 			c.line.Damage(ndl.ParityError)
 		}
 	}
-	if !c.line.Connected() {
-		err = errHungUp
+	if life.Err() != nil {
+		err = context.Cause(life)
 	}
-	c.port = nil
+	c.link = nil
 	c.line.Disconnect()
 	c.pumpLocked()
 	return err
