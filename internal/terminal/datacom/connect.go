@@ -115,6 +115,8 @@ func (c *circuit) listen(endpoint *line.Endpoint) error {
 	for c.awaitAnswering() == nil {
 		port, err := endpoint.Next(c.life)
 		if errors.As(err, new(*line.RefusedError)) {
+			// LINE shows the reason. It is not reported, since any stranger could fill the log.
+			c.do(func() { c.trouble = err.Error() })
 			continue
 		} else if err != nil {
 			return err

@@ -22,7 +22,7 @@ const MaxPrograms = 256
 func (s *Server) startProgram(st *station, title string) {
 	c := st.circuit
 	h := newHold(c.life, title, st)
-	c.do(func() { h.seizeLocked(st, dcp.Program) })
+	c.do(func() { h.seizeLocked(st, dcp.Nobody) })
 	s.workers.Go(func() {
 		defer h.release()
 		reported := ""
@@ -64,6 +64,10 @@ func (s *Server) runProgram(h *hold, title string) (err error) {
 	if err != nil {
 		return err
 	}
+	// Only a program that runs is the station's reader, or the line would wait for one that
+	// cannot acknowledge. A station that was taken away needs neither change.
+	_ = h.with(st, func() error { st.Attach(dcp.Program); return nil })
+	defer func() { _ = h.with(st, func() error { st.Detach(); return nil }) }()
 	t, fed, complaint := &textLink{hold: h}, make(chan struct{}), make(chan string, 1)
 	go func() {
 		defer close(fed)

@@ -150,6 +150,28 @@ func TestAnMCSInAnExecutePack(t *testing.T) {
 	tty.expect("TTY/ONE greets Ann\r\n")
 }
 
+// Each message would hold up the whole line for as long as a program has to acknowledge it.
+func TestAStationWhoseMCSIsNotRunningIsNotAskedForWhatItMustAcknowledge(t *testing.T) {
+	h := testnet.Start(t, "")
+	h.Execute(fmt.Sprintf("ADD PACK SHOP (PATH=%q, ACCESS=EXECUTE)", testnet.ShortDir(t)))
+	source := example(t, "pollselect", `ADDRESS = "A1".`, `ADDRESS = "A1". LOGICALACK = TRUE.`, `ADDRESS = "A2".`, `ADDRESS = "A2". MCS = NONE.`)
+	shop := newTills("A1", "A2")
+	shop.send(t, "A1", "HELD")
+	shop.send(t, "A2", "SALE")
+	go shop.serve(dial(t, runLine(t, h, source, "DROP", account())), nil)
+	awaitCell(t, h, "TERMINAL", "TILL/ONE", "Reason", "until a program can acknowledge")
+	receive(t, attach(t, h, "TILL/TWO"), "TILL/TWO", "SALE")
+}
+
+func TestALineSaysWhyItRefusedACaller(t *testing.T) {
+	h, address := testnet.Start(t, ""), testnet.FreeAddress(t)
+	h.Execute(fmt.Sprintf(`NDL = %q; ADD LINE DROP (LISTEN="rfc2217://%s")`, save(t, example(t, "pollselect")), address))
+	conn := dial(t, address)
+	fmt.Fprint(conn, "\xff\xfe\x2c") // IAC DONT COM-PORT-OPTION
+	awaitCell(t, h, "LINE", "DROP", "Reason", "refuses RFC 2217")
+	conn.Close()
+}
+
 const dialed = `STATION FAR: TERMINAL = PEER. PHONE = 5550100. TIMELIMIT = 1 MIN.
 	LINE OUT: TYPE = DIALOUT:UNIT. LINE UNIT: ADAPTER = 8. LINE IN: TYPE = DIALIN. STATION = BRANCH.`
 
