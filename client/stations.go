@@ -242,9 +242,12 @@ func (s *Stations) Send(ctx context.Context, station string, output *hostpb.Stat
 	if err != nil {
 		return nil, err
 	}
-	// One that would not fit a request would end the conversation.
+	// One that would not fit a request, or could not be encoded, would end the conversation.
 	if size := len(output.GetText()) + len(output.GetRaw()) + len(output.GetTallies()); output == nil || size > taskPiece {
 		return nil, fmt.Errorf("%w: an output must be given, and %d bytes are more than any station takes", ErrInvalid, size)
+	}
+	if !utf8.ValidString(output.GetText()) {
+		return nil, fmt.Errorf("%w: the text is not UTF-8", ErrInvalid)
 	}
 	e, request := &exchange{window: s.windows[name]}, &hostpb.StationRequest{Station: name, Kind: &hostpb.StationRequest_Output{Output: output}}
 	select {
@@ -262,9 +265,6 @@ func (s *Stations) Send(ctx context.Context, station string, output *hostpb.Stat
 
 // SendText is Send for a line of text.
 func (s *Stations) SendText(ctx context.Context, station, text string) (*StationDelivery, error) {
-	if !utf8.ValidString(text) {
-		return nil, fmt.Errorf("%w: the text is not UTF-8", ErrInvalid)
-	}
 	return s.Send(ctx, station, &hostpb.StationOutput{Content: &hostpb.StationOutput_Text{Text: text}})
 }
 

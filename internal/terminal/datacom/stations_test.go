@@ -84,6 +84,8 @@ func TestMessagesWithAFile(t *testing.T) {
 	}
 	_, err := s.SendText(t.Context(), "", "x")
 	wantError(t, err, client.ErrInvalid, "not one of the attached")
+	_, err = s.Send(t.Context(), "TILL/ONE", &hostpb.StationOutput{Content: &hostpb.StationOutput_Text{Text: "caf\xe9"}})
+	wantError(t, err, client.ErrInvalid, "not UTF-8")
 	_, err = h.Client.AttachStations(t.Context(), "", "TILL/ONE", client.StationOptions{})
 	wantError(t, err, client.ErrBusy, "another program")
 	_, err = h.Client.AttachStations(t.Context(), "", "TILL/TOO", client.StationOptions{})
