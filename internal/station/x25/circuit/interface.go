@@ -11,6 +11,7 @@ package circuit
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/openbna/bna/internal/wire/packet"
@@ -245,6 +246,17 @@ func (i *Interface) send(p packet.Packet) {
 	}
 	i.control = append(i.control, p)
 	i.owner.Wake()
+}
+
+// enqueue gives a circuit a place in the turns. An ended circuit leaves when its turn comes,
+// but none comes while control packets wait, so those that have piled up are removed here.
+// The first stays, since Next may be serving it.
+func (i *Interface) enqueue(c *Circuit) {
+	if len(i.turns) >= 2*len(i.channels) {
+		kept := slices.DeleteFunc(i.turns[1:], func(c *Circuit) bool { return c.state == Ended })
+		i.turns = i.turns[:1+len(kept)]
+	}
+	i.turns = append(i.turns, c)
 }
 
 // Next returns the next packet to send, whose data is valid until the Interface

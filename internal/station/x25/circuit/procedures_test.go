@@ -301,3 +301,21 @@ func TestACallOnAChannelThatTheNetworkLacksEndsAtOnce(t *testing.T) {
 	r.in("10 00 F1 24 10 0A 0B")
 	r.heard("cleared 13 36")
 }
+
+func TestEndedCallsDoNotPileUpBehindControlPackets(t *testing.T) {
+	r := newRig(t, settings(DCE))
+	live := r.answered(2)
+	live.offer("a")
+	r.in("10 03 13 00 00") // its confirmation keeps one control packet waiting throughout
+	for range 3 * len(r.channels) {
+		r.in("10 01 0B 00 00")
+		r.last.Accept(packet.Packet{})
+		r.in("10 01 13 00 00")
+		r.Next()
+		r.Next()
+	}
+	if len(r.turns) > 2*len(r.channels) {
+		t.Errorf("%d circuits wait for a turn", len(r.turns))
+	}
+	r.out("10 01 17", "10 02 00 61")
+}

@@ -31,7 +31,7 @@ type transfer struct {
 func (c *Circuit) Offer() {
 	if !c.waiting && c.state == Open {
 		c.waiting = true
-		c.face.turns = append(c.face.turns, c)
+		c.face.enqueue(c)
 		c.face.owner.Wake()
 	}
 }
