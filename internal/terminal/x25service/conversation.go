@@ -101,6 +101,7 @@ type conversation struct {
 	traffic, total *traffic      // of this call, and of its service
 	typed          atomic.Uint64 // the packets that the program has taken
 	timedOut       atomic.Bool
+	gap            atomic.Bool // a raw call was reset, so its input may be incomplete
 	ending         string
 }
 

@@ -2,6 +2,7 @@ package x25service
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/openbna/bna/internal/hostsvc/process"
 	"github.com/openbna/bna/internal/report"
 	"github.com/openbna/bna/internal/station/x25"
+	"github.com/openbna/bna/internal/wire/packet"
 	"github.com/openbna/bna/internal/wire/x29"
 )
 
@@ -28,7 +30,9 @@ func (d deaf) Break()                                       { d.breaks <- struct
 func (deaf) Signal(data []byte, _ func()) []byte            { return data }
 func (deaf) HangUp(context.Context, <-chan struct{}) string { return "" }
 
-func call(t *testing.T, p program) *x25.Call {
+func call(t *testing.T, p program) *x25.Call { return callWith(t, p, callSettings{}) }
+
+func callWith(t *testing.T, p program, m callSettings) *x25.Call {
 	packets := x25.New(x25.Options{Report: report.Discard})
 	t.Cleanup(packets.Close)
 	listener, err := packets.Listen(x25.ListenOptions{Address: "1", Service: true})
@@ -37,7 +41,7 @@ func call(t *testing.T, p program) *x25.Call {
 	}
 	go func() {
 		if called, err := listener.Next(t.Context()); err == nil && called.Accept(nil) == nil {
-			converse(t.Context(), called, p, callSettings{}, new(traffic))
+			converse(t.Context(), called, p, m, new(traffic))
 		}
 	}()
 	placed, err := packets.Place(t.Context(), x25.Request{Called: "1"})
@@ -106,6 +110,61 @@ func TestAHangUpWaitsOnlyWhileInputIsTaken(t *testing.T) {
 		time.Sleep(3 * process.ReadTimeout)
 		if _, err := theirs.Read(make([]byte, 1)); err == nil {
 			t.Error("a reader that had stopped was not hung up on")
+		}
+	})
+}
+
+// late is a program that reads nothing until its call has ended.
+type late struct {
+	deaf
+	hungUp  chan struct{}
+	orderly chan bool
+}
+
+func newLate(output io.Reader) late {
+	return late{deaf{Reader: output}, make(chan struct{}), make(chan bool, 1)}
+}
+
+func (l late) Type(context.Context, []byte) error       { <-l.hungUp; return nil }
+func (l late) EndInput(_ context.Context, orderly bool) { l.orderly <- orderly }
+
+func (l late) HangUp(_ context.Context, fed <-chan struct{}) string {
+	close(l.hungUp)
+	<-fed
+	return ""
+}
+
+// backlog is enough data to keep a conversation from reading what follows it.
+var backlog = x25.Data{Bytes: make([]byte, 2*heldPackets*128)}
+
+func TestARawCallThatWasResetHasNoOrderlyEnd(t *testing.T) {
+	for _, reset := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			silence, end := io.Pipe()
+			defer end.Close()
+			p := newLate(silence)
+			c := callWith(t, p, callSettings{raw: true})
+			_ = c.Send(t.Context(), backlog)
+			if synctest.Wait(); reset {
+				_ = c.Reset(t.Context(), 0)
+			}
+			_ = c.Clear(0, 0, nil)
+			if orderly := <-p.orderly; orderly == reset {
+				t.Errorf("with reset %v, orderly is %v", reset, orderly)
+			}
+		})
+	}
+}
+
+func TestAResetThatTakesARawCallsLastOutputIsNotHidden(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := callWith(t, newLate(strings.NewReader(strings.Repeat("x", x25.QueueLimit))), callSettings{raw: true})
+		_ = c.Send(t.Context(), backlog)
+		synctest.Wait()
+		_ = c.Reset(t.Context(), 0)
+		<-c.Done()
+		if why, _ := errors.AsType[*x25.ClearError](c.Err()); why.Diagnostic != packet.DataExpired {
+			t.Errorf("the call ended with %v", why)
 		}
 	})
 }

@@ -49,8 +49,11 @@ func (c *conversation) listen(ctx context.Context, arrivals <-chan arrival) {
 		case to <- waiting:
 			waiting = input{}
 		case a, more := <-from:
-			if !more || c.raw && a.err != nil {
-				c.clearAfterReset() // unless it has ended
+			if !more {
+				return
+			}
+			if c.raw && a.err != nil {
+				c.clearAfterReset()
 				return
 			}
 			// An interrupt that was sent before this packet is here by now.
@@ -65,7 +68,10 @@ func (c *conversation) listen(ctx context.Context, arrivals <-chan arrival) {
 }
 
 // clearAfterReset ends a raw call, since a stream of bytes has no way to show a gap.
-func (c *conversation) clearAfterReset() { c.clear(packet.DataExpired) }
+func (c *conversation) clearAfterReset() {
+	c.gap.Store(true) // the caller may have cleared first, with no diagnostic
+	c.clear(packet.DataExpired)
+}
 
 // take acts on an arrival, and returns what the program is to read of it.
 func (c *conversation) take(ctx context.Context, a arrival) []byte {
@@ -99,7 +105,8 @@ func (c *conversation) feed(ctx context.Context) {
 		}
 	}
 	why, _ := errors.AsType[*x25.ClearError](c.call.Err())
-	c.program.EndInput(ctx, ctx.Err() == nil && why != nil && why.Cause.Plain() == packet.ClearByDTE && why.Diagnostic == packet.NoInformation)
+	byUser := why != nil && why.Cause.Plain() == packet.ClearByDTE && why.Diagnostic == packet.NoInformation
+	c.program.EndInput(ctx, byUser && ctx.Err() == nil && !c.gap.Load())
 }
 
 func (c *conversation) interrupt(ctx context.Context) {

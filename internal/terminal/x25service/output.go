@@ -74,7 +74,9 @@ func (c *conversation) invite(ctx context.Context) {
 // flushAndLinger waits for the output to be acknowledged. A TCP client that has closed
 // only its sending side may still want an answer, so it then waits while one is coming.
 func (c *conversation) flushAndLinger(ctx context.Context) {
-	_ = c.call.Flush(ctx) // if it fails, the call is over
+	if isReset(c.call.Flush(ctx)) { // after any other failure the call is over
+		c.clearAfterReset()
+	}
 	for coming := c.linger > 0; coming; {
 		before := c.typed.Load()
 		coming = c.pause(ctx, c.linger) && (c.typed.Load() != before || len(c.inputs) == cap(c.inputs))
