@@ -288,6 +288,7 @@ func (b *bridge) abort(why *ClearError) {
 
 func (b *bridge) end(why *ClearError) {
 	b.s.leave(b.describe(), why)
+	b.hunt.stopTimer()
 	b.answered()
 }
 

@@ -202,6 +202,7 @@ func (c *Call) end(why *ClearError) {
 	}
 	c.s.leave(c.describe(), why)
 	c.s.localCalls--
+	c.hunt.stopTimer()
 	c.err = why
 	c.abandon(why)
 	close(c.done)

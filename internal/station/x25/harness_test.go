@@ -173,6 +173,7 @@ func (w *world) subscriber(hub *node, station string, x attributes) *node {
 // peer is the other end of a link or an XOT connection, played from a script.
 type peer struct {
 	w    *world
+	node *node // at the other end of a link
 	put  func([]byte)
 	take func() []string
 	conn net.Conn
@@ -201,7 +202,7 @@ func (p *peer) expect(want ...string) {
 // script takes the other end of a modulo 8 link, and answers its restart.
 func (n *node) script(station string) *peer {
 	end := n.plug(station)
-	p := &peer{w: n.w, put: func(b []byte) { end.user.Receive([]*buffer.Buffer{buffer.From(b)}) }}
+	p := &peer{w: n.w, node: n, put: func(b []byte) { end.user.Receive([]*buffer.Buffer{buffer.From(b)}) }}
 	p.take = func() (packets []string) {
 		settle()
 		for batch := make([]*buffer.Buffer, 1); end.user.Take(batch, 1) > 0; {

@@ -24,8 +24,9 @@ type hunt struct {
 	untried []*link
 
 	// The present attempt.
-	link *link
-	sent packet.Packet
+	link  *link
+	sent  packet.Packet
+	timer *time.Timer
 }
 
 func newHunt(r *route, call packet.Packet, from *link) *hunt {
@@ -44,6 +45,7 @@ func newHunt(r *route, call packet.Packet, from *link) *hunt {
 // last would not. If another link is left and no answer comes in time, it clears that
 // attempt and calls again.
 func (h *hunt) next(user circuit.User, again func()) (f *face, c *circuit.Circuit, refused *ClearError) {
+	h.stopTimer()
 	for c == nil && len(h.untried) > 0 {
 		h.link, h.untried = h.untried[0], h.untried[1:]
 		if refused = h.prepare(); refused == nil {
@@ -54,7 +56,7 @@ func (h *hunt) next(user circuit.User, again func()) (f *face, c *circuit.Circui
 		return nil, nil, refused
 	}
 	if c.Weight = h.route.Weight; len(h.untried) > 0 {
-		f.s.after(cmp.Or(h.route.Timeout, huntTimeout), func() {
+		h.timer = f.s.after(cmp.Or(h.route.Timeout, huntTimeout), func() {
 			if c.State() == circuit.Calling {
 				c.Clear(packet.ClearByDTE, packet.CallExpired, nil)
 				again()
@@ -62,6 +64,13 @@ func (h *hunt) next(user circuit.User, again func()) (f *face, c *circuit.Circui
 		})
 	}
 	return f, c, nil
+}
+
+// stopTimer ends the present attempt's timer, which would keep an ended call in memory.
+func (h *hunt) stopTimer() {
+	if h != nil {
+		stop(h.timer)
+	}
 }
 
 // prepare makes the packet for the present link. The route's rules come first, then the

@@ -233,3 +233,24 @@ func TestAPermanentCircuitWithAnAddress(t *testing.T) {
 		w.cleared(caller.Err(), packet.OutOfOrder, 0)
 	})
 }
+
+// A timer that outlived its attempt would keep the whole call in memory, however fast calls came.
+func TestAnAttemptsTimerEndsWithIt(t *testing.T) {
+	forTransitAndOwnCalls(t, via("X", "Y"), func(w *world, from *node, x, _ *peer) {
+		outcome := from.placing(Request{Called: "7"})
+		x.expect(callTo7)
+		var h *hunt
+		for _, call := range x.node.calls {
+			if b, transit := call.(*bridge); transit {
+				h = b.hunt
+			} else {
+				h = call.(*Call).hunt
+			}
+		}
+		x.send("10 01 13 00 00")
+		_, err := outcome()
+		if w.cleared(err, packet.ClearByDTE, 0); h.timer.Stop() {
+			w.Error("the timer is still running")
+		}
+	})
+}
