@@ -189,7 +189,7 @@ func (c *Call) abort(why *ClearError) { c.hangUp(why, nil) }
 
 func (c *Call) hangUp(why *ClearError, userData []byte) {
 	if c.permanent != nil {
-		c.permanent.vacate().refuse()
+		c.permanent.leave()
 	} else {
 		c.circuit.Clear(why.Cause, why.Diagnostic, userData)
 	}

@@ -85,7 +85,12 @@ func (e *callEvents) WasReset(cause packet.ResetCause, diagnostic packet.Diagnos
 	(*Call)(e).discard(why)
 }
 
-func (e *callEvents) ResetDone() { e.changed.raise() }
+func (e *callEvents) ResetDone() {
+	if e.permanent != nil {
+		e.permanent.resetDone()
+	}
+	e.changed.raise()
+}
 
 func (e *callEvents) Cleared(p *packet.Packet) {
 	if why := clearedBy(e.face, p); !e.connected && e.hunt.mayGoOn(why) {

@@ -27,6 +27,7 @@ type permanent struct {
 	circuit *circuit.Circuit // nil or ended while the link is down
 	call    *Call            // its latest use by a station, a program or a service
 	problem string
+	leaving bool // a user has left, and the reset that says so waits for the one in progress
 
 	// Over XOT.
 	connection *xotConnection
@@ -112,7 +113,7 @@ func (p *permanent) open() {
 func (p *permanent) attach(f *face) {
 	flow := circuit.Flow{SendSize: p.size, ReceiveSize: p.size, SendWindow: p.window, ReceiveWindow: p.window}
 	p.face, p.circuit, p.problem = f, f.Permanent(uint16(p.channel), flow, nil), ""
-	p.circuit.Weight = p.weight
+	p.circuit.Weight, p.leaving = p.weight, false
 	if p.leg != nil {
 		p.leg.attachPermanent(f, p.circuit)
 	} else {

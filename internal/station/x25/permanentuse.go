@@ -61,6 +61,21 @@ func (c *Call) leftAlone(reset *ResetError) {
 	c.end(why)
 }
 
+// leave tells the far end that the user has gone, or the next user would find its session.
+// A BNA station has no need of a second reset, since its successor begins with a greeting.
+func (p *permanent) leave() {
+	p.leaving = p.address != "" && p.circuit.State() == circuit.Resetting
+	p.vacate().refuse()
+}
+
+// resetDone sends the reset that leave could not, ahead of any data from the next user.
+func (p *permanent) resetDone() {
+	if p.leaving {
+		p.leaving = false
+		p.circuit.Reset(packet.ResetByDTE, packet.NotOperational)
+	}
+}
+
 func (p *permanent) vacate() vacant {
 	v := vacant{p, p.circuit}
 	p.circuit.SetUser(v)
@@ -91,5 +106,5 @@ func (vacant) Connected(*packet.Packet)                        {}
 func (vacant) Acknowledged(int)                                {}
 func (vacant) RemoteBusy(bool)                                 {}
 func (vacant) InterruptConfirmed()                             {}
-func (vacant) ResetDone()                                      {}
+func (v vacant) ResetDone()                                    { v.p.resetDone() }
 func (vacant) Cleared(*packet.Packet)                          {}
