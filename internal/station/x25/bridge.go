@@ -110,6 +110,7 @@ func (l *leg) Connected(answer *packet.Packet) {
 	l.out.size, l.other.out.size = l.circuit.Flow().SendSize, l.other.circuit.Flow().SendSize
 	l.circuit.HoldConfirmation, l.other.circuit.HoldConfirmation = answer.Facilities.AsksForCharges(), l.bridge.setup.Facilities.AsksForCharges()
 	l.bridge.group.reroutes = 0
+	delete(l.bridge.s.abandoned, l.bridge.group.key)
 	l.bridge.answered()
 }
 
@@ -243,6 +244,9 @@ func (l *leg) Cleared(p *packet.Packet) {
 	case l == &b.legs[1] && b.group != nil && b.hunt.mayGoOn(why) && b.group.mayReroute():
 		b.forward()
 	default:
+		if l == &b.legs[0] && b.group != nil {
+			b.s.noteAbandoned(b.group.key)
+		}
 		why.extension = l.translate(why.extension)
 		other.confirm = func(answer packet.Packet) { cleared.ConfirmClear(other.translate(answer)) }
 		other.drainAndClear(why)

@@ -15,10 +15,17 @@ import (
 //
 // A circle with few channels fails as busy first, and each lap could then try every
 // alternate route. maxReroutes bounds that for calls of which none is accepted.
+//
+// If the caller gives up early, its clear chases the call around the circle, and too few
+// are ever unanswered to be held. A switch sees each lap as a call that its caller abandons,
+// followed by an identical one, and refuses the call after maxLaps of those with no acceptance.
 const (
 	maxIdentical = 16
 	loopTime     = 5 * time.Second
 	maxReroutes  = 256
+	maxLaps      = 256
+	// maxAbandoned is how many different abandoned calls are remembered before all are forgotten.
+	maxAbandoned = 1024
 )
 
 type callKey struct{ called, calling, data string }
@@ -33,9 +40,41 @@ type identicalCalls struct {
 	giveUp    time.Time
 }
 
+// laps counts the times that a call has come again after its caller abandoned it.
+type laps struct {
+	count     int
+	abandoned bool // since it last came
+}
+
+func (s *Switch) noteAbandoned(key callKey) {
+	before, known := s.abandoned[key]
+	if !known && len(s.abandoned) >= maxAbandoned {
+		clear(s.abandoned)
+	}
+	s.abandoned[key] = laps{count: before.count, abandoned: true}
+}
+
+// circling counts the arrival of a call, and reports whether it is one lap too many.
+func (s *Switch) circling(key callKey) bool {
+	switch before := s.abandoned[key]; {
+	case !before.abandoned:
+	case before.count < maxLaps:
+		s.abandoned[key] = laps{count: before.count + 1}
+	default:
+		delete(s.abandoned, key)
+		return true
+	}
+	return false
+}
+
 func (s *Switch) forwardOrHold(b *bridge) {
 	call := &b.hunt.call
 	key := callKey{call.Called, call.Calling, string(call.Data)}
+	if s.circling(key) {
+		b.refuse(refusal(packet.NetworkCongestion, packet.RoutingProblem,
+			"%d identical calls were abandoned in turn, so the routes may form a loop", maxLaps))
+		return
+	}
 	if s.unanswered[key] == nil {
 		s.unanswered[key] = &identicalCalls{key: key}
 	}

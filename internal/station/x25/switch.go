@@ -52,6 +52,7 @@ type Switch struct {
 	routes     []*route
 	addresses  []string // the node's own
 	unanswered map[callKey]*identicalCalls
+	abandoned  map[callKey]laps
 	joins      map[join]*bridge
 
 	listeners []*Listener
@@ -78,6 +79,7 @@ func New(options Options) *Switch {
 		random:      rand.New(rand.NewPCG(options.Seed, 25)),
 		links:       map[string]*link{},
 		unanswered:  map[callKey]*identicalCalls{},
+		abandoned:   map[callKey]laps{},
 		joins:       map[join]*bridge{},
 		calls:       map[uint64]listed{},
 		callReports: rate.NewLimiter(callReportRate, callReportBurst),
