@@ -14,6 +14,7 @@ type typed struct {
 	Window     int           `oim:"WINDOW,K"`
 	Sizes      []int         `oim:"SIZES"`
 	Name       string        `oim:"NAME"`
+	Ports      []string      `oim:"PORTS"`
 	Pace       bool          `oim:"PACE"`
 }
 
@@ -96,5 +97,19 @@ func TestACommentThatMayNotBeMeantIsNamed(t *testing.T) {
 	}
 	if got, _ := parseTyped("(EFFICIENCY=90% SPEED=2400)"); got != `expected a closing ); "% SPEED=2400)" was taken for a comment` {
 		t.Errorf("the fault is %s", got)
+	}
+}
+
+func TestASwitchEndsAListThatHasNoParentheses(t *testing.T) {
+	for text, want := range map[string]string{
+		"PORTS=A, PACE":         "PORTS=(A), PACE=TRUE",
+		"(PORTS=A B pace off)":  "PORTS=(A, B), PACE=FALSE",
+		"SIZES=1,2 PACE":        "SIZES=(1, 2), PACE=TRUE",
+		"PORTS=(A, PACE)":       "PORTS=(A, PACE)",
+		`PORTS=PACE, "PACE", K`: "PORTS=(PACE, PACE, K)",
+	} {
+		if got, _ := parseTyped(text); got != want {
+			t.Errorf("%s: got %s, want %s", text, got, want)
+		}
 	}
 }

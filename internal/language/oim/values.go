@@ -62,6 +62,11 @@ func (p *Parser) assignmentIsNext() bool {
 	return word != "" && ahead.skip() == '='
 }
 
+func (p *Parser) switchIsNext() bool {
+	a := p.nextAttribute(p.attributes)
+	return a != nil && kindOf(a.typ) == kindBool
+}
+
 func (p *Parser) setting(attributes []Attribute, settings Settings) Settings {
 	word, end := p.peekWord()
 	a := p.nextAttribute(attributes)
@@ -188,14 +193,14 @@ func (p *Parser) absolute(path string) string {
 }
 
 // list calls item for each item of a list. Without parentheses the list ends
-// where another attribute is assigned.
+// where another attribute is assigned, or a switch is named: PORTS=TILL, NOFTP has one port.
 func (p *Parser) list(item func()) {
 	open := p.Punctuation('(')
 	for count := 0; p.err == nil; count++ {
 		if open && p.Punctuation(')') {
 			return
 		}
-		if ends := p.atEnd() || p.peek() == ')' || p.assignmentIsNext(); count > 0 && ends && !p.completing() {
+		if ends := p.atEnd() || p.peek() == ')' || p.assignmentIsNext() || !open && p.switchIsNext(); count > 0 && ends && !p.completing() {
 			if open {
 				p.Expected("a closing )")
 			}
