@@ -13,6 +13,9 @@ import (
 // largestExact bounds the numbers that a float64 holds exactly.
 const largestExact = 1 << 53
 
+// longestTime bounds an attribute that has no range, so that sums of times cannot overflow.
+const longestTime = 10 * 365 * 24 * time.Hour
+
 var (
 	countForm = regexp.MustCompile(`^([0-9]{1,30}(?:\.[0-9]{1,30})?) ?([KMG]I?)?$`)
 	// thousands is the rest of 115,200. It cannot be the start of another attribute.
@@ -72,8 +75,9 @@ func ParseDuration(word string) (time.Duration, error) {
 	return time.ParseDuration(strings.ToLower(text.String() + rest))
 }
 
-// parseNumber returns a number, or a time in nanoseconds. It refuses what is
-// negative, and what a float64 cannot hold exactly.
+// parseNumber returns a number, or a time in nanoseconds. It refuses what is negative,
+// and a number that a float64 cannot hold exactly. A time of over 104 days may be rounded
+// by some nanoseconds.
 func parseNumber(k kind, word string) (n float64, ok bool) {
 	switch k {
 	case kindInteger:
@@ -86,7 +90,7 @@ func parseNumber(k kind, word string) (n float64, ok bool) {
 		ok = err == nil
 	default:
 		d, err := ParseDuration(word)
-		n, ok = float64(d), err == nil
+		return float64(d), err == nil && d >= 0 && d <= longestTime
 	}
 	return n, ok && n >= 0 && n < largestExact
 }

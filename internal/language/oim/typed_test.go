@@ -47,6 +47,8 @@ func TestNumbersAsPeopleWriteThem(t *testing.T) {
 		"DELAY=25 ms, PACE":           "DELAY=25ms, PACE=TRUE",
 		`DELAY="25 ms"`:               "DELAY=25ms",
 		"DELAY=1d":                    "DELAY=24h",
+		"DELAY=365d":                  "DELAY=8760h",
+		"DELAY=3651d":                 "DELAY must be a time",
 		"DELAY=1.5d1h":                "DELAY=37h",
 		"DELAY=2 Days":                "DELAY=48h",
 		"DELAY=10M":                   "DELAY=10m",
