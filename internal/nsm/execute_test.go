@@ -134,3 +134,13 @@ func TestAResistanceStaysValid(t *testing.T) {
 		a.refuses(system, "ADD NEIGHBOR #3 RESISTANCE=501", codes.FailedPrecondition, "must be less than MAXRESISTANCEFACTOR 501")
 	})
 }
+
+func TestASizeMayHaveItsUnitAsTheNextWord(t *testing.T) {
+	inWorld(t, func(w *world) {
+		a := w.start("A", "")
+		a.must("ADD PACK P QUOTA=20 GiB PATH=/; ADD PACK Q (QUOTA=1000 PATH /); ADD PACK R (PATH=/, QUOTA=2 kB)")
+		a.shows("CONFIG", `QUOTA="20G"`, `QUOTA="1000"`, `QUOTA="2000"`)
+		a.refuses(system, "MODIFY PACK P QUOTA=1,5G", codes.InvalidArgument, `QUOTA: "1,5G" is not a size`)
+		a.refuses(system, "MODIFY PACK P QUOTA=20 gigs", codes.InvalidArgument, `QUOTA: "20 GIGS" is not a size`)
+	})
+}

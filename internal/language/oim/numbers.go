@@ -19,9 +19,10 @@ const longestTime = 10 * 365 * 24 * time.Hour
 var (
 	countForm = regexp.MustCompile(`^([0-9]{1,30}(?:\.[0-9]{1,30})?) ?([KMG]I?)?$`)
 	// thousands is the rest of 115,200. It cannot be the start of another attribute.
-	leadingGroup = regexp.MustCompile(`^[1-9][0-9]{0,2}$`)
-	thousands    = regexp.MustCompile(`^(?:,[0-9]{3})+\b`)
-	timePart     = regexp.MustCompile(`^([0-9.]+) ?(\pL+) ?`)
+	leadingGroup      = regexp.MustCompile(`^[1-9][0-9]{0,2}$`)
+	thousands         = regexp.MustCompile(`^(?:,[0-9]{3})+\b`)
+	digitsAfterCommas = regexp.MustCompile(`^(?:,[0-9][\w.]*)+`)
+	timePart          = regexp.MustCompile(`^([0-9.]+) ?(\pL+) ?`)
 
 	multiples = map[string]int64{"": 1, "K": 1e3, "M": 1e6, "G": 1e9, "KI": 1 << 10, "MI": 1 << 20, "GI": 1 << 30}
 	// timeUnits has the spellings of each unit. The upper case of µ is the Greek letter.
@@ -139,6 +140,20 @@ func (p *Parser) readNumber(a *Attribute, v reflect.Value, what Noun) {
 		p.Failf("%s must be %s", a.Name, a.describe(v.Type()))
 	}
 	p.refusePercentSign(a, k)
+}
+
+// quantity takes the text of a type that reads its own, such as a size. A number is taken
+// with what follows it, as in 20 GB or 1,5G, so that the type reads that or names it.
+func (p *Parser) quantity(what Noun) string {
+	text := p.Text(what)
+	if text == "" || strings.Trim(text, "0123456789.") != "" {
+		return text
+	}
+	groups := digitsAfterCommas.FindString(p.rest())
+	p.offset += len(groups)
+	unit, end := p.wordOnLine()
+	p.offset = end
+	return strings.TrimSpace(text + groups + " " + unit)
 }
 
 // wordOnLine returns the next word if only blanks precede it, and the offset after it. An

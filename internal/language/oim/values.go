@@ -152,7 +152,7 @@ func (p *Parser) read(a *Attribute, v reflect.Value) {
 	case kindInteger, kindFraction, kindDuration:
 		p.readNumber(a, v, what)
 	case kindCustom:
-		if err := v.Addr().Interface().(encoding.TextUnmarshaler).UnmarshalText([]byte(p.Text(what))); err != nil {
+		if err := v.Addr().Interface().(encoding.TextUnmarshaler).UnmarshalText([]byte(p.quantity(what))); err != nil {
 			p.Failf("%s: %v", a.Name, err)
 		}
 	case kindWordSet:
