@@ -49,9 +49,11 @@ func (p *Parser) judgeComment(comment string) {
 	}
 }
 
-// describe quotes a comment unless it may be a part of a password.
+// describe quotes a comment unless it may be a part of a password. It stops at a semicolon,
+// since another command, with a password of its own, may follow.
 func (p *Parser) describe(d doubt) string {
-	text := strings.TrimSpace(p.source.Text[d.start:d.end])
+	text, _, _ := strings.Cut(p.source.Text[d.start:d.end], ";")
+	text = strings.TrimSpace(text)
 	if p.secret {
 		return "the rest of the line, from its " + text[:1] + ", was taken for a comment"
 	}

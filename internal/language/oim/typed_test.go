@@ -79,6 +79,7 @@ func TestACommentThatMayNotBeMeantIsNamed(t *testing.T) {
 		{"EFFICIENCY=90% SPEED=2400", "EFFICIENCY=90", "% SPEED=2400"},
 		{"EFFICIENCY=90 % SPEED=2400", "EFFICIENCY=90", "% SPEED=2400"},
 		{"NAME=LINE#A PACE", "NAME=LINE", "#A PACE"},
+		{`NAME=LINE#A; PASSWORD B (SEND="hunter2");`, "NAME=LINE", "#A"},
 		{"NAME= %x\nY", "NAME=Y", "%x"},
 		{"PACE # 2", "PACE=TRUE", "# 2"},
 		{"SEND the disk is 90 % full", "the disk is 90", "% full"},
