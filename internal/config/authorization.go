@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/openbna/bna/internal/auth/caller"
@@ -105,4 +106,23 @@ func (n *Node) ClassesOf(id caller.Identity) Classes {
 		return Inquiry
 	}
 	return Inquiry | Ports
+}
+
+// agentWarnings names each AUTHORIZE and TERM that was taken for another host's user,
+// because HOSTNAME gave this host that name only afterwards. No caller matches it.
+func (n *Node) agentWarnings() (warnings []string) {
+	warn := func(command string, agent Agent) {
+		if n.Local(agent) != agent {
+			warnings = append(warnings, fmt.Sprintf("%s %s has no effect, since it came before HOSTNAME made %s this host: "+
+				"put HOSTNAME first, or write %[1]s %[4]s", command, agent, agent.Host, agent.Usercode))
+		}
+	}
+	for agent := range n.Authorizations {
+		warn("AUTHORIZE", agent)
+	}
+	for agent := range n.ODTAgents {
+		warn("TERM", agent)
+	}
+	slices.Sort(warnings)
+	return warnings
 }

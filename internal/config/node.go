@@ -121,7 +121,7 @@ func (n *Node) Validate() error {
 
 // Warnings lists what is valid but probably not what the operator wants.
 func (n *Node) Warnings() []string {
-	return slices.Concat(n.stationWarnings(), n.terminalWarnings(), n.accountWarnings(), n.userWarnings(), n.packWarnings())
+	return slices.Concat(n.stationWarnings(), n.terminalWarnings(), n.accountWarnings(), n.userWarnings(), n.agentWarnings(), n.packWarnings())
 }
 
 // Password is the pair of passwords kept for another node. The station level

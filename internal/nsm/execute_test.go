@@ -144,3 +144,13 @@ func TestASizeMayHaveItsUnitAsTheNextWord(t *testing.T) {
 		a.refuses(system, "MODIFY PACK P QUOTA=20 gigs", codes.InvalidArgument, `QUOTA: "20 GIGS" is not a size`)
 	})
 }
+
+func TestAnAgentThatIsNamedBeforeItsHostDrawsAWarning(t *testing.T) {
+	inWorld(t, func(w *world) {
+		a := w.start("A", "")
+		warnings := a.must("AUTHORIZE Z/ANN = NONE; TERM Z/ANN; AUTHORIZE B/ANN ALL; HOSTNAME = Z; AUTHORIZE Z/BOB ALL").GetDone().GetWarnings()
+		if len(warnings) != 2 || !strings.HasPrefix(warnings[0], "AUTHORIZE Z/ANN has no effect") || !strings.HasSuffix(warnings[1], "write TERM ANN") {
+			w.t.Errorf("the warnings are %q", warnings)
+		}
+	})
+}
