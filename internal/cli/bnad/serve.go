@@ -3,6 +3,7 @@ package bnad
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -37,7 +38,7 @@ func (f *flags) serve(ctx context.Context) error {
 	// signal, catching it is not inherited by tasks.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
-	d, err := daemon.Start(ctx, f.Options)
+	d, err := f.start(func() (*daemon.Daemon, error) { return daemon.Start(ctx, f.Options) }, stops)
 	if err != nil {
 		return failure{err}
 	}
@@ -61,6 +62,38 @@ func (f *flags) serve(ctx context.Context) error {
 	tending.Wait()
 	f.Logger.Info("stopped")
 	return nil
+}
+
+// start waits for the daemon to start, which may take for ever if its init file is a pipe.
+// After a signal it waits only until the timeout, or until another signal. If the daemon
+// starts in that time, the signal is left in the channel, to stop it in good order.
+func (f *flags) start(begin func() (*daemon.Daemon, error), signals chan os.Signal) (*daemon.Daemon, error) {
+	var (
+		d     *daemon.Daemon
+		err   error
+		first os.Signal
+	)
+	started := make(chan struct{})
+	go func() {
+		defer close(started)
+		d, err = begin()
+	}()
+	select {
+	case <-started:
+		return d, err
+	case first = <-signals:
+	}
+	select {
+	case <-started:
+		select {
+		case signals <- first:
+		default: // later signals fill the channel, and serve as well
+		}
+		return d, err
+	case <-signals:
+	case <-time.After(f.shutdownTimeout):
+	}
+	return nil, errors.New("a signal ended the start, which was still waiting for a file or for a command of the init file")
 }
 
 // complete makes the logger, and gives the paths their defaults.

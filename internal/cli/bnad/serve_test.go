@@ -3,12 +3,15 @@ package bnad
 import (
 	"context"
 	"errors"
+	"os"
 	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/openbna/bna/internal/daemon"
 )
 
 func TestTheWatchdogIsFedOnlyWhileTheCheckPasses(t *testing.T) {
@@ -28,4 +31,31 @@ func TestTheWatchdogIsFedOnlyWhileTheCheckPasses(t *testing.T) {
 			t.Errorf("it was fed at %v s, want %v", fed, want)
 		}
 	})
+}
+
+func TestASignalEndsAStartThatIsStuck(t *testing.T) {
+	for _, c := range []struct {
+		signals, left int
+		takes, waits  time.Duration
+	}{
+		{signals: 0, takes: time.Hour, waits: time.Hour},
+		{signals: 1, takes: time.Second, waits: time.Second, left: 1},
+		{signals: 1, takes: time.Hour, waits: 5 * time.Second},
+		{signals: 2, takes: time.Hour, waits: 0},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			signals, f, began := make(chan os.Signal, 2), &flags{shutdownTimeout: 5 * time.Second}, time.Now()
+			for range c.signals {
+				signals <- os.Interrupt
+			}
+			_, err := f.start(func() (*daemon.Daemon, error) {
+				time.Sleep(c.takes)
+				return &daemon.Daemon{}, nil
+			}, signals)
+			if waited := time.Since(began); waited != c.waits || (err == nil) != (c.waits == c.takes) || len(signals) != c.left {
+				t.Errorf("%+v: it waited %v, and left %d signals: %v", c, waited, len(signals), err)
+			}
+			time.Sleep(c.takes)
+		})
+	}
 }
