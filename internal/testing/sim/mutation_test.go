@@ -69,17 +69,22 @@ func TestMutationsAreCaught(t *testing.T) {
 	}
 	for _, m := range mutations {
 		t.Run(m.name, func(t *testing.T) {
-			tests := "Simulation"
+			tests := []string{"Simulation"}
 			if strings.HasPrefix(m.file, "port/") || strings.HasPrefix(m.file, "config/") {
-				tests += "|HostileRelay" // it attacks only the port level and its keys
+				tests = []string{"HostileRelay", "Simulation"} // the relay attacks only the port level and its keys
 			}
-			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", m.overlay(t),
-				"-run", tests, "-failfast", ".", "-seeds", "300", "-patience", "20").CombinedOutput()
-			finding := regexp.MustCompile(m.check + `: .{0,90}`).Find(output)
-			if err == nil || finding == nil {
-				t.Fatalf("no %s check failed:\n%s", m.check, output)
+			// Each test runs alone, since the first may stop at a different check.
+			var all []byte
+			for _, test := range tests {
+				output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", m.overlay(t),
+					"-run", test, "-failfast", ".", "-seeds", "300", "-patience", "20").CombinedOutput()
+				if finding := regexp.MustCompile(m.check + `: .{0,90}`).Find(output); err != nil && finding != nil {
+					t.Logf("%s: %s", regexp.MustCompile(`seed[ _]\d+|Simulation/\d+`).Find(output), finding)
+					return
+				}
+				all = append(all, output...)
 			}
-			t.Logf("%s: %s", regexp.MustCompile(`seed[ _]\d+|Simulation/\d+`).Find(output), finding)
+			t.Errorf("no %s check failed:\n%s", m.check, all)
 		})
 	}
 }
