@@ -40,8 +40,11 @@ func TestNDLTerminalAndAttach(t *testing.T) {
 	source, _ := filepath.Abs(ndlExamples + "pollselect.ndl")
 	address := "tcp://" + testnet.FreeAddress(t)
 	h := testnet.Start(t, fmt.Sprintf("LOCALIDENTITY = #1; NDL = %q; ADD LINE DROP (LISTEN=%q); ENDINIT", source, address))
-	runNDLTool(t, "A2: SALE 1\nA2: SALE 2\n", 0, "", "ndl", "terminal", address, "A1", "A2")
-	testnet.Await(t, "the line to be free", func() bool { return strings.Contains(h.Execute("LINE").String(), "WAITING") })
-	runNDLTool(t, "", 0, "SALE 1\nSALE 2\n", "--socket", h.Socket, "attach", ":TILL/TWO")
+	// Each run numbers its messages from 0, and the second's first must not pass for a repeat.
+	for _, typed := range []string{"A2: SALE 1\n", "A2: SALE 2\nA2: SALE 3\n"} {
+		runNDLTool(t, typed, 0, "", "ndl", "terminal", address, "A1", "A2")
+		testnet.Await(t, "the line to be free", func() bool { return strings.Contains(h.Execute("LINE").String(), "WAITING") })
+	}
+	runNDLTool(t, "", 0, "SALE 1\nSALE 2\nSALE 3\n", "--socket", h.Socket, "attach", ":TILL/TWO")
 	runNDLTool(t, "", 0, source, "--socket", h.Socket, "NDL")
 }
