@@ -149,7 +149,8 @@ func (e errand) put() error {
 		if !strings.Contains(target, "/") { // a pack or a device alone takes the file's own name
 			target += "/" + path.Base(item.File.GetSource())
 		}
-		put := e.request(sycom.Control{Flags: flagIf(item.Order.GetNoReplace(), sycom.FlagAdd), Token: item.ID})
+		flags := flagIf(item.Order.GetNoReplace(), sycom.FlagAdd) | flagIf(item.Order.GetRemove(), sycom.FlagMove)
+		put := e.request(sycom.Control{Flags: flags, Token: item.ID})
 		if put.Device, put.Title = deviceFor(target); put.Device == sycom.DeviceFile && e.s.st.currentParameters().NoFTP {
 			return errNoFTP
 		}

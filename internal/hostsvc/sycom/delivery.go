@@ -22,6 +22,8 @@ type delivery struct {
 	user  user
 	title string
 	add   bool
+	// move says that the sender will remove its source, if that has not changed.
+	move bool
 	// id is the same at each try, and is part of the hidden name.
 	id string
 	// note records on disk whether the hidden copy has been made.
@@ -49,7 +51,8 @@ func (d delivery) check(size uint64) error {
 		case !info.Mode().IsRegular():
 			return fault.New(fault.Denied, "%s: a copy replaces only a plain file, and this is a folder, a link or a device", d.title)
 		// ADD succeeds for a file that is equal, but only a user who may read it may learn that.
-		case d.add && (uint64(info.Size()) != size || d.user.checkRead(d.title) != nil):
+		// It leaves that file untouched, so a sender that shares the folder would then remove the only copy.
+		case d.add && (d.move || uint64(info.Size()) != size || d.user.checkRead(d.title) != nil):
 			return fault.New(fault.Exists, "%s exists already, and ADD never replaces a file", d.title)
 		}
 		return nil

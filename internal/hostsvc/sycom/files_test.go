@@ -251,6 +251,9 @@ func TestASourceThatIsItsOwnTargetIsNotRemoved(t *testing.T) {
 		a.wantFile("x", "x")
 		a.wantFile("y", "y")
 		c.awaitShown("DATA/y was not removed: it may be the same file")
+
+		c.fails(".PUT DATA/x (REMOVE) AS DATA/x", "exists already")
+		a.wantFile("x", "x")
 	})
 }
 

@@ -91,7 +91,10 @@ func (s *session) servePut(ctx context.Context, put sycom.Control) error {
 		return err
 	}
 	defer release()
-	d := delivery{user: u, title: title, add: put.Flags&sycom.FlagAdd != 0, id: key, note: func(made bool) error { return st.staging.setReceipt(key, made) }}
+	d := delivery{
+		user: u, title: title, add: put.Flags&sycom.FlagAdd != 0, move: put.Flags&sycom.FlagMove != 0, id: key,
+		note: func(made bool) error { return st.staging.setReceipt(key, made) },
+	}
 	// A file that has come whole is delivered even if the line goes, so that it need not come again.
 	if put.Token != "" && st.staging.hasReceipt(key) { // its sender missed the Completion
 		st.staging.discard(key)

@@ -45,6 +45,7 @@ const (
 	FlagNames                    // Put: these are the names in the family that was fetched
 	FlagPort                     // Connect: Title is a port, and not a program
 	FlagScript                   // Put: the job is a card of arguments, and then a script as it stands
+	FlagMove                     // Put: the sender will remove its source
 )
 
 // Control is a system control message. Each code uses only the fields that its layout lists.
