@@ -20,7 +20,7 @@ const (
 )
 
 func loadCredentials(c config.Line) (*certs.Credentials, error) {
-	return certs.Files{Certificate: c.Certificate, Key: c.Key, Authority: c.Authority}.Load()
+	return certs.Files{Certificate: c.Certificate, Key: c.Key, Authority: c.Authority}.LoadPlain()
 }
 
 // securedConn is a TLS connection to a node whose certificate has been verified.

@@ -19,6 +19,7 @@ import (
 	"github.com/openbna/bna/internal/feature/command"
 	"github.com/openbna/bna/internal/feature/meter"
 	"github.com/openbna/bna/internal/language/oim"
+	"github.com/openbna/bna/internal/language/textfile"
 )
 
 // initFile is what the node knows of its init file. RELOAD makes a configuration of the
@@ -84,12 +85,7 @@ func (r *reading) isCurrent() bool {
 }
 
 // readAgain refuses a pipe, which has given its text once, and would now block.
-func readAgain(name string) ([]byte, error) {
-	if info, err := os.Stat(name); err == nil && !info.Mode().IsRegular() {
-		return nil, errors.New("it is not a regular file, so it cannot be read again")
-	}
-	return oim.ReadLocal(name)
-}
+func readAgain(name string) ([]byte, error) { return textfile.ReadPlain(name, oim.MaxLoadSize) }
 
 // begin notes the reading that the node has started with. A path that is empty, or that
 // names a pipe, leaves nothing to reload.

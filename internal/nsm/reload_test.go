@@ -7,10 +7,12 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"testing/synctest"
 
 	"google.golang.org/grpc/codes"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/auth/caller"
 	"github.com/openbna/bna/internal/language/render"
 	"github.com/openbna/bna/internal/port"
 )
@@ -138,6 +140,31 @@ func TestNetSeesLoadedFilesAndPasswords(t *testing.T) {
 		}
 		a.differs("cannot be read")
 	})
+}
+
+func TestNoCommandWaitsOnAPipe(t *testing.T) {
+	pipe := filepath.Join(t.TempDir(), "pipe")
+	if err := syscall.Mkfifo(pipe, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	const refused = "not a plain file"
+	for command, want := range map[string]string{
+		`ADD PACK PIPED (PATH="/", SECURITYGUARD=%q)`:               "PIPED added", // its users are refused
+		`ADD SERVICE PIPED (CONNECT="tcp://127.0.0.1:1", GUARD=%q)`: refused,
+		`PROGRAMAGENTSECURITY = GUARDED %q`:                         refused,
+		`NDL = %q`:                                                  refused,
+
+		`ADD STATION PIPED TYPE=BDLCDEDICATED (DIAL="tls://127.0.0.1:1", CERTIFICATE=%[1]q, KEY=%[1]q, AUTHORITY=%[1]q)`: refused,
+	} {
+		inWorld(t, func(w *world) {
+			a, _ := w.startFromFile(reloadable + "ENDINIT")
+			response, err := a.as(caller.System(), fmt.Sprintf(command, pipe))
+			synctest.Wait()
+			if said := fmt.Sprint(response, err, a.must("LOG")); !strings.Contains(said, want) {
+				w.t.Errorf("%s: %s", command, said)
+			}
+		})
+	}
 }
 
 func TestReloadRunsOnlyNewOperations(t *testing.T) {

@@ -41,13 +41,21 @@ type Credentials struct {
 	roots *x509.CertPool
 }
 
-// Load reads the files.
-func (f Files) Load() (*Credentials, error) {
-	pair, err := loadPair(f.Certificate, f.Key)
+// A reader is textfile.Read or textfile.ReadPlain.
+type reader func(path string, limit int64) ([]byte, error)
+
+// Load reads the files that flags name, which may be pipes.
+func (f Files) Load() (*Credentials, error) { return f.load(textfile.Read) }
+
+// LoadPlain reads the files that a station's attributes name, and never waits on a pipe.
+func (f Files) LoadPlain() (*Credentials, error) { return f.load(textfile.ReadPlain) }
+
+func (f Files) load(read reader) (*Credentials, error) {
+	pair, err := loadPair(read, f.Certificate, f.Key)
 	if err != nil {
 		return nil, err
 	}
-	authority, err := readPEM("authority", f.Authority)
+	authority, err := readPEM(read, "authority", f.Authority)
 	if err != nil {
 		return nil, err
 	}
@@ -58,12 +66,12 @@ func (f Files) Load() (*Credentials, error) {
 	return &Credentials{f, pair, roots}, nil
 }
 
-func loadPair(certificatePath, keyPath string) (tls.Certificate, error) {
-	certificate, err := readPEM("certificate", certificatePath)
+func loadPair(read reader, certificatePath, keyPath string) (tls.Certificate, error) {
+	certificate, err := readPEM(read, "certificate", certificatePath)
 	if err != nil {
 		return tls.Certificate{}, err
 	}
-	key, err := readPEM("key", keyPath)
+	key, err := readPEM(read, "key", keyPath)
 	if err != nil {
 		return tls.Certificate{}, err
 	}
@@ -75,11 +83,11 @@ func loadPair(certificatePath, keyPath string) (tls.Certificate, error) {
 	return pair, err
 }
 
-func readPEM(what, path string) ([]byte, error) {
+func readPEM(read reader, what, path string) ([]byte, error) {
 	if path == "" {
 		return nil, fmt.Errorf("no %s file is named", what)
 	}
-	data, err := textfile.Read(path, maxFileSize)
+	data, err := read(path, maxFileSize)
 	if named, ok := errors.AsType[*fs.PathError](err); ok {
 		err = named.Err
 	}

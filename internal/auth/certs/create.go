@@ -20,6 +20,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/openbna/bna/internal/language/textfile"
 	"github.com/openbna/bna/internal/wire"
 )
 
@@ -100,7 +101,7 @@ func CreateOperator(dir, usercode string, life time.Duration) (Files, error) {
 
 func issue(dir, name, role string, life time.Duration, template *x509.Certificate) (Files, error) {
 	files := filesIn(dir, authorityName)
-	authority, err := loadPair(files.Certificate, files.Key)
+	authority, err := loadPair(textfile.Read, files.Certificate, files.Key)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return Files{}, fmt.Errorf("%w; name its folder, or make one with bnactl certs authority", err)

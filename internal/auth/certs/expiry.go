@@ -5,6 +5,8 @@ import (
 	"encoding/pem"
 	"fmt"
 	"time"
+
+	"github.com/openbna/bna/internal/language/textfile"
 )
 
 // ExpiryNotice is how long before a certificate's end the warnings begin.
@@ -12,7 +14,7 @@ const ExpiryNotice = 30 * 24 * time.Hour
 
 // Expiry returns when the first of the certificates in a file ends.
 func Expiry(path string) (first time.Time, err error) {
-	text, err := readPEM("certificate", path)
+	text, err := readPEM(textfile.ReadPlain, "certificate", path)
 	if err != nil {
 		return first, err
 	}

@@ -78,7 +78,7 @@ func (r *Rules) Rights(user User) Rights {
 
 // Load parses the guard file at a path.
 func Load(path string) (*Rules, error) {
-	data, err := textfile.Read(path, MaxSize)
+	data, err := textfile.ReadPlain(path, MaxSize)
 	if err != nil {
 		return nil, err
 	}

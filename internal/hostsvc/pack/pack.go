@@ -89,7 +89,7 @@ func checkSecurity(cfg *config.Node, id caller.Identity, name string, want confi
 		}
 		return nil
 	}
-	data, err := textfile.Read(pack.Guard, guard.MaxSize)
+	data, err := textfile.ReadPlain(pack.Guard, guard.MaxSize)
 	var rules *guard.Rules
 	if err == nil {
 		rules, err = guard.Parse(data)

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"strings"
+	"syscall"
 	"unicode"
 
 	"golang.org/x/text/encoding"
@@ -18,6 +20,8 @@ import (
 var (
 	// ErrTooLarge is wrapped by Read for a file over its limit.
 	ErrTooLarge = errors.New("file is too large")
+	// ErrNotPlain is wrapped by ReadPlain.
+	ErrNotPlain = errors.New("it is not a plain file")
 	// ErrBinary is returned by Decode for data that is not text.
 	ErrBinary = errors.New("not a text file: it holds NUL bytes")
 )
@@ -29,12 +33,32 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
+	return readUpTo(file, limit)
+}
+
+// ReadPlain is Read for a file that may be read again, or while commands wait. It refuses
+// a pipe, which gives its text once and may block for good, and any device but the null one.
+func ReadPlain(path string, limit int64) ([]byte, error) {
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK|syscall.O_NOCTTY, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	if info, err := file.Stat(); err != nil {
+		return nil, err
+	} else if !info.Mode().IsRegular() && path != os.DevNull {
+		return nil, &fs.PathError{Op: "read", Path: path, Err: ErrNotPlain}
+	}
+	return readUpTo(file, limit)
+}
+
+func readUpTo(file *os.File, limit int64) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(file, limit+1))
 	if err != nil {
 		return nil, err
 	}
 	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("%s: %w: the limit is %d bytes", path, ErrTooLarge, limit)
+		return nil, fmt.Errorf("%s: %w: the limit is %d bytes", file.Name(), ErrTooLarge, limit)
 	}
 	return data, nil
 }

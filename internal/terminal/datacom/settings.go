@@ -13,6 +13,7 @@ import (
 
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/language/oim"
+	"github.com/openbna/bna/internal/language/textfile"
 	"github.com/openbna/bna/internal/terminal/dcp"
 	"github.com/openbna/bna/internal/terminal/ndl"
 )
@@ -34,14 +35,12 @@ func sourceOf(c *config.Node) source {
 }
 
 func readSource(path string) (source, error) {
-	// Reading a pipe could hold up every other command for good.
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return source{}, fmt.Errorf("%s is not a plain file", path)
-	}
-	network, diagnostics, err := ndl.CompileFile(path)
-	switch faults := diagnostics.Errors(); {
-	case err != nil:
+	text, err := textfile.ReadPlain(path, ndl.MaxSource)
+	if err != nil {
 		return source{}, err
+	}
+	network, diagnostics := ndl.Compile(path, text)
+	switch faults := diagnostics.Errors(); {
 	case len(faults) > 1:
 		return source{}, fmt.Errorf("%v (bnactl ndl check shows all %d errors)", faults[0], len(faults))
 	case network == nil:
