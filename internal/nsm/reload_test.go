@@ -7,7 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"testing/synctest"
+	"time"
 
 	"google.golang.org/grpc/codes"
 
@@ -154,12 +154,12 @@ func TestNoCommandWaitsOnAPipe(t *testing.T) {
 		`PROGRAMAGENTSECURITY = GUARDED %q`:                         refused,
 		`NDL = %q`:                                                  refused,
 
-		`ADD STATION PIPED TYPE=BDLCDEDICATED (DIAL="tls://127.0.0.1:1", CERTIFICATE=%[1]q, KEY=%[1]q, AUTHORITY=%[1]q)`: refused,
+		`ADD STATION PIPED TYPE=BDLCDEDICATED (LISTEN="tls://127.0.0.1:1", CERTIFICATE=%[1]q, KEY=%[1]q, AUTHORITY=%[1]q)`: refused,
 	} {
 		inWorld(t, func(w *world) {
 			a, _ := w.startFromFile(reloadable + "ENDINIT")
 			response, err := a.as(caller.System(), fmt.Sprintf(command, pipe))
-			synctest.Wait()
+			time.Sleep(time.Second) // a station reads its files when it begins to listen
 			if said := fmt.Sprint(response, err, a.must("LOG")); !strings.Contains(said, want) {
 				w.t.Errorf("%s: %s", command, said)
 			}
