@@ -3,6 +3,7 @@ package e2e
 import (
 	"context"
 	"flag"
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"regexp"
@@ -27,9 +28,13 @@ var soakGauges = []struct {
 	unit, slack float64
 }{
 	{"process_resident_memory_bytes", 1 << 20, 8},
+	{"go_memstats_next_gc_bytes", 1 << 20, 8}, // about twice the live heap
 	{"go_goroutines", 1, 10},
 	{"process_open_fds", 1, 5},
 }
+
+// soakCounts follow the work in progress, and must be no higher than at first once it has ended.
+var soakCounts = []string{"go_goroutines", "process_open_fds"}
 
 // TestSoak runs mixed traffic from A to E while C and D, the two relays between B
 // and E, are killed, frozen and impaired. A, B and E are never restarted.
@@ -50,9 +55,13 @@ func TestSoak(t *testing.T) {
 			t.Fatalf("%s: %v", name, err)
 		}
 	}
+	long := &flow{size: 20000, pause: 5 * time.Millisecond}
+	finish := long.start(t, "LONG", nodes["A"], nodes["E"], "E")
 	resting := map[string]float64{}
 	for _, host := range soakHosts {
-		resting[host] = nodes[host].gauge("process_open_fds")
+		for _, metric := range soakCounts {
+			resting[host+metric] = nodes[host].gauge(metric)
+		}
 	}
 	for name, operation := range operations {
 		work.Go(func() {
@@ -67,8 +76,6 @@ func TestSoak(t *testing.T) {
 			t.Logf("%d %s", count, name)
 		})
 	}
-	long := &flow{size: 20000, pause: 5 * time.Millisecond}
-	finish := long.start(t, "LONG", nodes["A"], nodes["E"], "E")
 
 	samples := map[string][]float64{}
 	random, faults := rand.New(rand.NewPCG(1, 1)), 0
@@ -94,12 +101,14 @@ func TestSoak(t *testing.T) {
 				t.Errorf("%s's %s grew", host, gauge.metric)
 			}
 		}
-		// Under load the count follows the tasks and copies in progress; at rest it is exact.
-		const longFlowsClient = 1
-		testnet.Await(t, host+"'s descriptors to be as at first", func() bool {
-			return nodes[host].gauge("process_open_fds") <= resting[host]+longFlowsClient
-		})
-		t.Logf("%s descriptors at rest: %.0f, then %.0f", host, resting[host], nodes[host].gauge("process_open_fds"))
+		for _, metric := range soakCounts {
+			first, last := resting[host+metric], 0.0
+			testnet.Await(t, fmt.Sprintf("%s's %s to return to %.0f", host, metric, first), func() bool {
+				last = nodes[host].gauge(metric)
+				return last <= first
+			})
+			t.Logf("%s %s at rest: %.0f, then %.0f", host, metric, first, last)
+		}
 	}
 }
 
