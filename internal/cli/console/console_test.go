@@ -1,10 +1,12 @@
 package console
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -99,37 +101,79 @@ func TestListContinuesOnTheNextLines(t *testing.T) {
 	}
 }
 
-func TestTerminalHasCompletionHistoryAndNotices(t *testing.T) {
+// typist is a console on a pseudo-terminal.
+type typist struct {
+	recorder
+	t        *testing.T
+	keyboard *os.File
+	console  *Console
+	done     chan error
+}
+
+func newTypist(t *testing.T) *typist {
 	keyboard, tty, err := pty.Open()
 	if err != nil {
 		t.Skip("no pseudo-terminals:", err)
 	}
-	defer keyboard.Close()
-	defer tty.Close()
-	shell := recorder{make(chan string, 9)}
-	c := New(tty, tty)
-	c.Notify("a report")
-	done := make(chan error)
-	go func() { done <- c.Run(t.Context(), shell, nil) }()
-	await := func(text string) {
-		for screen := ""; !strings.Contains(screen, text); {
-			var b [1]byte
-			if _, err := keyboard.Read(b[:]); err != nil {
-				t.Fatalf("waiting for %q after %q: %v", text, screen, err)
-			}
-			screen += string(b[:])
+	t.Cleanup(func() { keyboard.Close(); tty.Close() })
+	return &typist{recorder{make(chan string, 9)}, t, keyboard, New(tty, tty), make(chan error, 1)}
+}
+
+func (p *typist) start() { go func() { p.done <- p.console.Run(p.t.Context(), p.recorder, nil) }() }
+
+func (p *typist) await(text string) {
+	for screen := []byte{}; !bytes.HasSuffix(screen, []byte(text)); {
+		var b [1]byte
+		if _, err := p.keyboard.Read(b[:]); err != nil {
+			p.t.Fatalf("waiting for %q after %q: %v", text, screen, err)
 		}
+		screen = append(screen, b[0])
 	}
-	await("a report")
+}
+
+func (p *typist) enter(keys string) {
+	p.await("A> ")
+	_, _ = p.keyboard.WriteString(keys)
+}
+
+func TestTerminalHasCompletionHistoryAndNotices(t *testing.T) {
+	p := newTypist(t)
+	p.console.Notify("a report")
+	p.start()
+	p.await("a report")
 	var got []string
 	for _, keys := range []string{"junk\x03rou\t\r", "\x1b[A\r"} {
-		await("A> ")
-		_, _ = keyboard.WriteString(keys)
-		got = append(got, <-shell.lines)
+		p.enter(keys)
+		got = append(got, <-p.lines)
 	}
-	await("A> ")
-	_, _ = keyboard.WriteString("quit\r")
-	if err := <-done; !errors.Is(err, ErrQuit) || !slices.Equal(got, []string{"ROUTINGS", "ROUTINGS"}) {
+	p.enter("quit\r")
+	if err := <-p.done; !errors.Is(err, ErrQuit) || !slices.Equal(got, []string{"ROUTINGS", "ROUTINGS"}) {
 		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestStrayBytesDoNotStallTheTerminal(t *testing.T) {
+	p := newTypist(t)
+	p.start()
+	for _, c := range []struct{ keys, want string }{
+		{"\x1b" + strings.Repeat("1", 300) + "\x03NET\r", "NET"},
+		{"SEND B " + strings.Repeat("caf\xe9", 100) + "\r", "SEND B " + strings.Repeat("caf", 100)},
+		{"SEND B " + strings.Repeat("€", 300) + "\r", "SEND B " + strings.Repeat("€", 300)},
+	} {
+		p.enter(c.keys)
+		if got := <-p.lines; got != c.want {
+			t.Errorf("got %q, want %q", got, c.want)
+		}
+	}
+}
+
+func TestALineThatTheTerminalCutsIsNotRun(t *testing.T) {
+	p := newTypist(t)
+	p.start()
+	p.await("A> ")
+	go func() { _, _ = p.keyboard.WriteString("SEND B " + strings.Repeat("x", fullLine) + "\r") }()
+	p.await("\r\nA> ")
+	if len(p.lines) > 0 {
+		t.Errorf("a line of %d characters was run", len(<-p.lines))
 	}
 }

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"time"
+	"unicode/utf8"
 
 	"golang.org/x/term"
 )
@@ -19,6 +19,8 @@ const (
 	// maxHeld bounds the notices kept while a command has the terminal.
 	maxHeld           = 100
 	completionTimeout = 2 * time.Second
+	// fullLine is the number of characters at which the line editor ignores further keys.
+	fullLine = 4096
 )
 
 // editor is the console on a terminal. History is kept in memory only, since
@@ -37,18 +39,8 @@ func newEditor(in, out *os.File) *editor {
 	streams := struct {
 		io.Reader
 		io.Writer
-	}{interruptClears{in}, out}
+	}{&keyboard{source: in}, out}
 	return &editor{fd: int(in.Fd()), terminal: term.NewTerminal(streams, "")}
-}
-
-// interruptClears makes Ctrl-C abandon the line, as in a shell. The line editor
-// would take it for the end of input.
-type interruptClears struct{ io.Reader }
-
-func (r interruptClears) Read(p []byte) (int, error) {
-	const interrupt, endAndErase = "\x03", "\x05\x15"
-	n, err := r.Reader.Read(p[:max(1, len(p)/2)])
-	return copy(p, bytes.ReplaceAll(p[:n], []byte(interrupt), []byte(endAndErase))), err
 }
 
 func (e *editor) readLine(ctx context.Context, shell Shell, prompt string) (string, error) {
@@ -78,6 +70,10 @@ func (e *editor) readLine(ctx context.Context, shell Shell, prompt string) (stri
 	line, err := Interruptibly(ctx, e.terminal.ReadLine)
 	if errors.Is(err, term.ErrPasteIndicator) {
 		err = nil
+	}
+	if utf8.RuneCountInString(line) >= fullLine {
+		e.notify(fmt.Sprintf("The line is too long, and is ignored: at a terminal the limit is %d characters.", fullLine-1))
+		line = ""
 	}
 	return line, err
 }
