@@ -3,6 +3,8 @@ package capture
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
+	"io"
 	"strings"
 	"testing"
 	"time"
@@ -122,6 +124,51 @@ func TestBadFilesSayWhatIsWrong(t *testing.T) {
 		if _, err := load(file); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+// endless reads as zeros.
+type endless struct{}
+
+func (endless) Read(p []byte) (int, error) {
+	clear(p)
+	return len(p), nil
+}
+
+func TestADamagedLengthDoesNotReadTheWholeFile(t *testing.T) {
+	frames, _ := samples()
+	file := save(t, frames[:1])
+	lastBlock := len(file) - int(binary.LittleEndian.Uint32(file[len(file)-4:]))
+	binary.LittleEndian.PutUint32(file[lastBlock+4:], 1<<30)
+	rest := &io.LimitedReader{R: endless{}, N: 2 * maxRecord}
+	var err error
+	for _, err = range Read(io.MultiReader(bytes.NewReader(file), rest)) {
+		if err == nil {
+			t.Error("the damaged frame was read")
+		}
+	}
+	if want := "frame 1: it is damaged, or longer than the limit of 16 MiB"; err == nil || err.Error() != want || rest.N == 0 {
+		t.Errorf("got %v with %d bytes unread, want %q", err, rest.N, want)
+	}
+}
+
+func TestGzipThatBreaksOffBetweenFramesIsCutShort(t *testing.T) {
+	frames, _ := samples()
+	var compressed bytes.Buffer
+	z := gzip.NewWriter(&compressed)
+	if _, err := z.Write(save(t, frames[:2])); err != nil || z.Flush() != nil {
+		t.Fatal(err)
+	}
+	if got, err := load(compressed.Bytes()); len(got) != 2 || err == nil || err.Error() != "the file is cut short in frame 3" {
+		t.Errorf("got %d frames and %v", len(got), err)
+	}
+}
+
+func TestAnInterfaceNameBecomesUTF8(t *testing.T) {
+	frames, _ := samples()
+	frames[0].Station = "caf\xe9"
+	if got, err := load(save(t, frames[:1])); err != nil || len(got) != 1 || got[0].GetStation() != "caf?" {
+		t.Errorf("got %v, %v", got, err)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"strings"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -16,8 +17,12 @@ import (
 	"github.com/openbna/bna/api"
 )
 
-// maxSnapshot is the longest packet that tcpdump saves.
-const maxSnapshot = 256 << 10
+const (
+	// maxSnapshot is the longest packet that tcpdump saves.
+	maxSnapshot = 256 << 10
+	// maxRecord bounds a packet of a pcapng file, with the blocks that come before it.
+	maxRecord = 16 << 20
+)
 
 // record is one packet of a file.
 type record struct {
@@ -109,11 +114,35 @@ func openPcap(r io.Reader) (func() (record, error), error) {
 	}, nil
 }
 
+// recordSource is what pcapgo reads a pcapng file from. It bounds each record, since pcapgo
+// believes the file's lengths. It keeps its error, since pcapgo takes a gzip stream that
+// breaks off between two blocks for a whole file.
+type recordSource struct {
+	file io.Reader
+	left int
+	err  error
+}
+
+func (s *recordSource) Read(p []byte) (n int, err error) {
+	if s.left <= 0 {
+		s.err = fmt.Errorf("it is damaged, or longer than the limit of %d MiB", maxRecord>>20)
+		return 0, s.err
+	}
+	n, s.err = s.file.Read(p[:min(len(p), s.left)])
+	s.left -= n
+	return n, s.err
+}
+
 func openPcapng(r io.Reader) (func() (record, error), error) {
-	file, err := pcapgo.NewNgReader(r, pcapgo.NgReaderOptions{WantMixedLinkType: true})
+	records := &recordSource{file: r, left: maxRecord}
+	file, err := pcapgo.NewNgReader(records, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 	return func() (record, error) {
+		records.left = maxRecord
 		data, info, options, err := file.ReadPacketDataWithOptions()
 		if err != nil {
+			if records.err != nil && !errors.Is(records.err, io.EOF) {
+				err = records.err
+			}
 			return record{}, err
 		}
 		source, err := file.Interface(info.InterfaceIndex)
@@ -140,7 +169,7 @@ func readFrames(next func() (record, error), streams *xotStreams) ([]*api.Captur
 	if err != nil {
 		return nil, err
 	}
-	frame.Station, frame.Time, frame.Dropped = r.interfaceName, timestamppb.New(r.Timestamp), r.dropped
+	frame.Station, frame.Time, frame.Dropped = strings.ToValidUTF8(r.interfaceName, "?"), timestamppb.New(r.Timestamp), r.dropped
 	return []*api.CapturedFrame{frame}, nil
 }
 
