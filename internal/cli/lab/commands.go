@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/language/oim"
 )
 
 // command is one of the lab's own commands.
@@ -36,10 +38,22 @@ func labCommands() []command {
 func (s *shell) commandFor(word, operands string) (command, bool) {
 	for _, c := range labCommands() {
 		if strings.EqualFold(word, c.name) {
-			return c, c.name != "START" || s.lab.find(strings.TrimSuffix(operands, ";")) != nil
+			host, rest := cutWord(operands)
+			return c, c.name != "START" || s.lab.find(host) != nil && isBlank(rest)
 		}
 	}
 	return command{}, false
+}
+
+// isBlank reports whether text holds no more than semicolons and a comment.
+func isBlank(text string) bool { return !oim.NewParser(&oim.Source{Text: text}).Next() }
+
+// refuseSurplus keeps a command from doing only part of what its line says.
+func refuseSurplus(rest string) error {
+	if isBlank(rest) {
+		return nil
+	}
+	return fmt.Errorf("%q follows the command's last host; give each of the lab's commands a line of its own", rest)
 }
 
 func printLabHelp() {
@@ -75,7 +89,7 @@ func (s *shell) on(ctx context.Context, operands string) error {
 	if err != nil {
 		return err
 	}
-	if line != "" {
+	if !isBlank(line) {
 		return s.executeAt(ctx, n, line)
 	}
 	s.moveTo(n)
@@ -84,8 +98,8 @@ func (s *shell) on(ctx context.Context, operands string) error {
 
 func stopWith(signal os.Signal) func(*shell, context.Context, string) error {
 	return func(s *shell, _ context.Context, operands string) error {
-		n, _, err := s.takeHost(operands)
-		if err != nil {
+		n, rest, err := s.takeHost(operands)
+		if err := cmp.Or(err, refuseSurplus(rest)); err != nil {
 			return err
 		}
 		n.stop(signal)
@@ -115,13 +129,21 @@ func (s *shell) start(ctx context.Context, operands string) error {
 
 func setLink(outcome, attributes string) func(*shell, context.Context, string) error {
 	return func(s *shell, ctx context.Context, operands string) error {
+		if err := refuseSurplus(afterTwoHosts(operands)); err != nil {
+			return err
+		}
 		return s.modifyLink(ctx, operands, outcome, attributes)
 	}
 }
 
-func (s *shell) impair(ctx context.Context, operands string) error {
+func afterTwoHosts(operands string) string {
 	_, rest := cutWord(operands)
-	if _, attributes := cutWord(rest); attributes != "" {
+	_, rest = cutWord(rest)
+	return rest
+}
+
+func (s *shell) impair(ctx context.Context, operands string) error {
+	if attributes := afterTwoHosts(operands); attributes != "" {
 		return s.modifyLink(ctx, operands, "impaired", attributes)
 	}
 	return errors.New("IMPAIR needs two hosts and attributes, as in IMPAIR A B DELAY=50ms LOSS=0.05")

@@ -164,6 +164,9 @@ func (s *shell) Complete(ctx context.Context, line string) []string {
 }
 
 func cutWord(line string) (word, rest string) {
-	word, rest, _ = strings.Cut(strings.TrimSpace(line), " ")
+	word = strings.TrimSpace(line)
+	if end := strings.IndexAny(word, " \t"); end >= 0 {
+		word, rest = word[:end], word[end:]
+	}
 	return strings.TrimSuffix(word, ";"), strings.TrimSpace(rest)
 }
