@@ -9,10 +9,12 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/config"
 	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/line"
 	"github.com/openbna/bna/internal/line/serial"
+	"github.com/openbna/bna/internal/report"
 )
 
 // station is a terminal of ADD TERMINAL.
@@ -20,6 +22,8 @@ type station struct {
 	name     string
 	config   config.Terminal
 	workers  *sync.WaitGroup
+	report   report.Sink
+	refusals report.Repeats
 	life     context.Context
 	stop     context.CancelCauseFunc
 	attached atomic.Bool
@@ -29,8 +33,8 @@ type station struct {
 	endpoint *line.Endpoint
 }
 
-func newStation(name string, c config.Terminal, workers *sync.WaitGroup) *station {
-	st := &station{name: name, config: c, workers: workers, calls: make(chan *call, 1)}
+func newStation(name string, c config.Terminal, workers *sync.WaitGroup, sink report.Sink) *station {
+	st := &station{name: name, config: c, workers: workers, report: sink, calls: make(chan *call, 1)}
 	st.life, st.stop = context.WithCancelCause(context.Background())
 	return st
 }
@@ -66,8 +70,12 @@ func (st *station) answer() {
 	var current *call
 	for {
 		stream, err := st.endpoint.Next(st.life)
-		switch {
-		case errors.As(err, new(*line.RefusedError)):
+		switch refused, ok := errors.AsType[*line.RefusedError](err); {
+		case ok:
+			// Repeats are known by the reason alone, since each call has another address.
+			if st.refusals.IsNews(refused.Err.Error()) {
+				st.report(&api.Report{Kind: api.ReportKind_REPORT_KIND_SERVICE, Text: "terminal " + st.name + ": " + refused.Error()})
+			}
 		case err != nil:
 			return
 		case current != nil && !current.gone():

@@ -75,7 +75,7 @@ func (s *Server) Configure(terminals map[string]config.Terminal) {
 		if s.stations[name] != nil {
 			continue
 		}
-		s.stations[name] = newStation(name, terminals[name], &s.workers)
+		s.stations[name] = newStation(name, terminals[name], &s.workers, s.report)
 		if err := s.stations[name].listen(); err != nil {
 			s.report(&api.Report{Kind: api.ReportKind_REPORT_KIND_WARNING, Text: err.Error() + "; each ATTACH tries again"})
 		}
