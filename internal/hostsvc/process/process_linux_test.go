@@ -243,3 +243,23 @@ func TestAProgramEndsWithItsKeeper(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestANameWithNoPackSaysWhyItsFileCannotBeRun(t *testing.T) {
+	plain := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(plain, "p"), []byte("#!/bin/sh\n"), 0o600))
+	cfg := config.New("A")
+	find := func(pack config.Pack, code hostpb.Code, want string) {
+		t.Helper()
+		cfg.Packs["BIN"] = pack
+		if _, err := process.Find(cfg, caller.Identity{Usercode: "ANN"}, "P"); fault.Code(err) != code || !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	find(config.Pack{Path: plain, Access: config.Execute}, fault.Denied, "BIN/p is not an executable file")
+	find(config.Pack{Path: t.TempDir(), Access: config.Execute}, fault.NotFound, "has no program P")
+	// A pack that is closed to the user is not named.
+	find(config.Pack{Path: plain, Access: config.ReadOnly}, fault.NotFound, "has no program P")
+	// The search goes on to a pack that has the program.
+	cfg.Packs["MORE"] = config.Pack{Path: testtool.Programs(t, map[string]string{"p": ":"}), Access: config.Execute}
+	find(config.Pack{Path: plain, Access: config.Execute}, hostpb.Code_CODE_UNSPECIFIED, "")
+}

@@ -1,6 +1,7 @@
 package process
 
 import (
+	"cmp"
 	"io/fs"
 	"maps"
 	"os"
@@ -29,7 +30,8 @@ type Program struct {
 }
 
 // Find returns the program with a title, if the user may run it. A name with no
-// pack is sought in each EXECUTE pack, as it is given and in lower case.
+// pack is sought in each EXECUTE pack, as it is given and in lower case. If the
+// only files of that name cannot be run, the error says why the first cannot.
 func Find(cfg *config.Node, id caller.Identity, title string) (Program, error) {
 	if strings.Contains(title, "/") {
 		return findInPack(cfg, id, title)
@@ -37,14 +39,23 @@ func Find(cfg *config.Node, id caller.Identity, title string) (Program, error) {
 	if _, err := pack.ParseTitle(title); err != nil {
 		return Program{}, err
 	}
+	usable := slices.DeleteFunc(slices.Sorted(maps.Keys(cfg.Packs)), func(name string) bool {
+		_, err := pack.Check(cfg, id, name, config.Execute)
+		return err != nil
+	})
+	var refusal error
 	for _, name := range []string{title, strings.ToLower(title)} {
-		for _, packName := range slices.Sorted(maps.Keys(cfg.Packs)) {
-			if program, err := findInPack(cfg, id, packName+"/"+name); err == nil {
+		for _, packName := range usable {
+			program, err := findInPack(cfg, id, packName+"/"+name)
+			if err == nil {
 				return program, nil
+			} else if fault.Code(err) != fault.NotFound {
+				refusal = cmp.Or(refusal, err)
 			}
 		}
 	}
-	return Program{}, fault.New(fault.NotFound, "host %s has no program %s in an EXECUTE pack that %s may use", cfg.HostName, title, config.AgentOf(id))
+	return Program{}, cmp.Or(refusal,
+		fault.New(fault.NotFound, "host %s has no program %s in an EXECUTE pack that %s may use", cfg.HostName, title, config.AgentOf(id)))
 }
 
 func findInPack(cfg *config.Node, id caller.Identity, text string) (Program, error) {
