@@ -223,8 +223,9 @@ func TestAJobWaitsWhileItsRecordCannotBeWritten(t *testing.T) {
 
 func FuzzRecord(f *testing.F) {
 	f.Add([]byte(`{"version":1,"job":{"number":1,"state":"TASK_STATE_WAITING"},"account":"x"}`))
+	f.Add([]byte(`{"version":2,"job":{"number":1,"state":"TASK_STATE_WAITING"},"option":"-e"}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if task, r, err := decodeRecord(1, data); err == nil && (task.GetNumber() != 1 || r.Version != spoolVersion) {
+		if task, r, err := decodeRecord(1, data); err == nil && (task.GetNumber() != 1 || r.Version != spoolVersion && r.Version != scriptVersion) {
 			t.Errorf("took %v, %+v", task, r)
 		}
 	})
