@@ -15,17 +15,18 @@ import (
 
 // No error of this file repeats a record's text, which may hold a password.
 
-// statements divides a control record at the semicolons outside quotes.
+// statements divides a control record at the semicolons outside quotes. A % at the
+// start of a statement makes the rest of the record a comment.
 func statements(card string) (list []string, err error) {
 	start, quoted := 0, false
 	for i, r := range card + ";" {
-		if r == '"' {
+		switch {
+		case r == '%' && strings.TrimSpace(card[start:i]) == "":
+			return list, nil
+		case r == '"':
 			quoted = !quoted
-		} else if r == ';' && !quoted {
-			statement := strings.TrimSpace(card[start:i])
-			if strings.HasPrefix(statement, "%") {
-				return list, nil
-			} else if statement != "" {
+		case r == ';' && !quoted:
+			if statement := strings.TrimSpace(card[start:i]); statement != "" {
 				list = append(list, statement)
 			}
 			start = i + 1

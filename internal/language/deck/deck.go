@@ -29,6 +29,9 @@ const (
 
 	maxControl = 1024
 	maxRecord  = 16 << 10
+	// maxAttributes bounds the control records that a deck passes on. MaxFile does not
+	// suffice, since one of two bytes takes a hundred in memory.
+	maxAttributes = 16 * MaxJobs
 )
 
 // Job is one job of a deck.
@@ -78,9 +81,9 @@ func Read(file string, data []byte, host string, load Loader) ([]*Job, error) {
 
 // deck is what a file shares with those that it starts.
 type deck struct {
-	load        Loader
-	jobs        []*Job
-	size, files int
+	load                    Loader
+	jobs                    []*Job
+	size, files, attributes int
 }
 
 // reader is the state within one file.
@@ -209,6 +212,9 @@ func (r *reader) control(statement string) error {
 	case "USER", "USERCODE", "PASSWORD":
 		return r.logOn(word, rest)
 	default:
+		if r.attributes++; r.attributes > maxAttributes {
+			return fmt.Errorf("a deck sets at most %d attributes", maxAttributes)
+		}
 		job := r.current(true)
 		if job.size += len(statement) + maxControl/16; job.size > MaxJob {
 			return fmt.Errorf("a job is at most %d KiB", MaxJob>>10)

@@ -46,6 +46,7 @@ var decks = []struct{ text, host, want string }{
 	{"?AT B BEGIN JOB X;\na\n?END JOB.\n\n% next\n?AT C\n?BEGIN JOB Y\nb\n", "", `B:X "a\n" | C:Y "b\n"`},
 	{"?AT B STREAM S\n?USER=ann/p\n?BEGIN JOB X\na\n?END JOB\n?BEGIN JOB\nb\n?END JOB\n?TERMINATE S", "", `B:X as ANN/p "a\n" | B:S as ANN/p "b\n"`},
 	{"?AT B BEGIN JOB X; USER = ann/\"a;B/c\"; PRIORITY=5\n??a\n  ? b : c\n", "", `B:X as ANN/a;B/c "?PRIORITY=5" "?a\n  ? b : c\n"`},
+	{"?AT B BEGIN JOB; % for the 3.5\" disks; NAME = X\na\n?% one \" more\n?END JOB\n", "", `B:deck "a\n"`},
 	{"   ?AT B BEGIN JOB\n   ?USERCODE ann\n?PASSWORD = “Se cret”\n   a\n   ?END JOB\n", "", `B:deck as ANN/Se cret "   a\n"`},
 }
 
@@ -88,6 +89,17 @@ func TestMistakesNameTheirLineAndNeverThePassword(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%.40q gave %v, want %q", text, err, want)
 		}
+	}
+}
+
+// A control record of two bytes takes a hundred in memory, and a node reads the decks of other hosts.
+func TestADeckOfTinyControlRecordsIsBounded(t *testing.T) {
+	job := "?BEGIN JOB\n?" + strings.Repeat("a;", 500) + "\n?END JOB\n"
+	if _, err := Read("deck", []byte(strings.Repeat(job, 32)), "B", load); err != nil {
+		t.Errorf("at the limit: %v", err)
+	}
+	if _, err := Read("deck", []byte(strings.Repeat(job, 33)), "B", load); err == nil || !strings.Contains(err.Error(), "deck:98: a deck sets at most 16000 attributes") {
+		t.Errorf("past the limit: %v", err)
 	}
 }
 
