@@ -9,8 +9,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/openbna/bna/internal/files/spool"
+	"github.com/openbna/bna/internal/language/textfile"
 	"github.com/openbna/bna/internal/wire"
 )
 
@@ -84,13 +86,18 @@ func withAdvice(err error, afresh string) error {
 
 // load reads a file of the state directory, if it has the version that store writes.
 func load[T any](path string, into *T) error {
-	text, err := os.ReadFile(path)
+	saved, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
+	decoded, _ := textfile.Decode(saved) // an operator may have edited it; what is not text is damaged
+	text := []byte(decoded)
 	var header struct{ Version int }
 	// The decoder's own errors are left out, since they can quote a private key.
-	if json.Unmarshal(text, &header) == nil && header.Version > storeVersion {
+	err = json.Unmarshal(text, &header)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Errorf("%s is damaged at line %d", path, 1+strings.Count(decoded[:syntax.Offset], "\n"))
+	} else if err == nil && header.Version > storeVersion {
 		return fmt.Errorf("%s has format %d, %w; this one reads up to %d", path, header.Version, errNewer, storeVersion)
 	}
 	if json.Unmarshal(text, into) != nil || header.Version != storeVersion {

@@ -239,6 +239,7 @@ func TestKeysOutliveTheDaemon(t *testing.T) {
 func TestAKeyFileThatCannotBeReadIsKept(t *testing.T) {
 	for text, want := range map[string]string{
 		"": "is damaged", `{"version": 2}`: "has format 2", `{"version": 1, "private": "AAAA"}`: "holds no key", `{"version": 1, "private": "?"}`: "is damaged",
+		"{\r\n\"version\": 1,\r\n}": "is damaged at line 3", "\ufeff{\"version\": 1}\r\n": "holds no key",
 	} {
 		path := filepath.Join(t.TempDir(), KeyFile)
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
