@@ -102,6 +102,7 @@ type conversation struct {
 	typed          atomic.Uint64 // the packets that the program has taken
 	timedOut       atomic.Bool
 	gap            atomic.Bool // a raw call was reset, so its input may be incomplete
+	broken         atomic.Bool // the program's connection failed, so its output may be incomplete
 	ending         string
 }
 
@@ -120,7 +121,7 @@ func converse(ctx context.Context, call *x25.Call, p program, m callSettings, to
 	outputs, arrivals, fed := make(chan []byte), make(chan arrival), make(chan struct{})
 	var workers sync.WaitGroup
 	workers.Go(func() { c.read(outputs) })
-	workers.Go(func() { c.send(ctx, outputs); c.clear(packet.NoInformation) })
+	workers.Go(func() { c.send(ctx, outputs); c.clearAfterOutput() })
 	workers.Go(func() { c.receive(ctx, arrivals) })
 	workers.Go(func() { c.listen(ctx, arrivals); close(c.inputs) })
 	workers.Go(func() { c.feed(ctx); close(fed) })
@@ -135,6 +136,16 @@ func converse(ctx context.Context, call *x25.Call, p program, m callSettings, to
 
 func (c *conversation) clear(diagnostic packet.Diagnostic) {
 	_ = c.call.Clear(packet.ClearByDTE, diagnostic, nil) // only user data can be wrong
+}
+
+// clearAfterOutput keeps diagnostic 0 for a raw call whose output is whole, since the other
+// end takes that for an end of file.
+func (c *conversation) clearAfterOutput() {
+	if c.raw && c.broken.Load() {
+		c.clear(packet.NotOperational)
+	} else {
+		c.clear(packet.NoInformation)
+	}
 }
 
 // count notes data that has passed, and restarts the idle timer.
@@ -160,6 +171,9 @@ func (c *conversation) read(outputs chan<- []byte) {
 			}
 		}
 		if err != nil {
+			if !errors.Is(err, io.EOF) {
+				c.broken.Store(true)
+			}
 			return
 		}
 	}

@@ -6,7 +6,9 @@ import (
 	"io"
 	"net"
 	"strings"
+	"syscall"
 	"testing"
+	"testing/iotest"
 	"testing/synctest"
 	"time"
 
@@ -167,4 +169,35 @@ func TestAResetThatTakesARawCallsLastOutputIsNotHidden(t *testing.T) {
 			t.Errorf("the call ended with %v", why)
 		}
 	})
+}
+
+// severed is a connection whose writes fail.
+type severed struct {
+	deaf
+	failure error
+}
+
+func (s severed) Type(context.Context, []byte) error { return s.failure }
+
+func TestARawCallSaysThatItsConnectionBroke(t *testing.T) {
+	for name, c := range map[string]struct {
+		read, write error
+		want        packet.Diagnostic
+	}{
+		"an end of file":           {io.EOF, nil, packet.NoInformation},
+		"a close before an answer": {io.EOF, syscall.EPIPE, packet.NoInformation},
+		"a read finds the reset":   {syscall.ECONNRESET, nil, packet.NotOperational},
+		"a write finds the reset":  {io.EOF, syscall.ECONNRESET, packet.NotOperational},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			output := io.MultiReader(strings.NewReader("part"), iotest.ErrReader(c.read))
+			call := callWith(t, severed{deaf{Reader: output}, c.write}, callSettings{raw: true, linger: linger})
+			_ = call.Send(t.Context(), x25.Data{Bytes: []byte("answer")})
+			got, err := call.Receive(t.Context())
+			<-call.Done()
+			if why, _ := errors.AsType[*x25.ClearError](call.Err()); string(got.Bytes) != "part" || why.Diagnostic != c.want {
+				t.Errorf("%s: received %q, %v, and the call ended with %v", name, got.Bytes, err, why)
+			}
+		})
+	}
 }

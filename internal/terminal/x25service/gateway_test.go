@@ -3,6 +3,7 @@ package x25service_test
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -239,6 +240,27 @@ func TestBytesCrossFromTCPToTCP(t *testing.T) {
 	go func() { _, _ = conn.Write(content); _ = conn.CloseWrite() }()
 	if got, err := io.ReadAll(conn); err != nil || !bytes.Equal(got, content) {
 		t.Errorf("%d bytes came back: %v", len(got), err)
+	}
+}
+
+func TestAClientsResetIsNoEndOfFile(t *testing.T) {
+	t.Parallel()
+	h, address := testnet.Start(t, ""), testnet.FreeAddress(t)
+	h.Execute(`ADD X25LISTENER RAW (LISTEN="tcp://` + address + `", CALL="1", PAD=FALSE)`)
+	listener, err := h.Client.ListenCalls(t.Context(), "1", client.CallListenOptions{})
+	must(t, err)
+	defer listener.Close()
+	conn := dial(t, address)
+	c, err := listener.Next(t.Context())
+	must(t, err)
+	must(t, c.Accept(t.Context(), nil))
+	_, err = io.WriteString(conn, "part")
+	must(t, err)
+	hears(t, c, "part")
+	must(t, errors.Join(conn.SetLinger(0), conn.Close()))
+	_, err = c.Receive(t.Context())
+	if why, ok := errors.AsType[*client.ClearError](err); !ok || why.Diagnostic != 162 {
+		t.Errorf("the call ended with %v", err)
 	}
 }
 

@@ -3,6 +3,7 @@ package x25service
 import (
 	"context"
 	"errors"
+	"syscall"
 
 	"github.com/openbna/bna/internal/station/x25"
 	"github.com/openbna/bna/internal/wire/packet"
@@ -100,8 +101,14 @@ func (c *conversation) take(ctx context.Context, a arrival) []byte {
 
 func (c *conversation) feed(ctx context.Context) {
 	for in := range c.inputs {
-		if in.ctx.Err() == nil && c.program.Type(in.ctx, in.data) == nil {
+		if in.ctx.Err() != nil {
+			continue
+		}
+		switch err := c.program.Type(in.ctx, in.data); {
+		case err == nil:
 			c.typed.Add(1)
+		case errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.ETIMEDOUT):
+			c.broken.Store(true) // a socket gives its error once, so Read will find a plain end of file
 		}
 	}
 	why, _ := errors.AsType[*x25.ClearError](c.call.Err())

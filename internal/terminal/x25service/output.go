@@ -77,7 +77,7 @@ func (c *conversation) flushAndLinger(ctx context.Context) {
 	if isReset(c.call.Flush(ctx)) { // after any other failure the call is over
 		c.clearAfterReset()
 	}
-	for coming := c.linger > 0; coming; {
+	for coming := c.linger > 0 && !c.broken.Load(); coming; {
 		before := c.typed.Load()
 		coming = c.pause(ctx, c.linger) && (c.typed.Load() != before || len(c.inputs) == cap(c.inputs))
 	}
