@@ -192,6 +192,16 @@ func TestJSONInput(t *testing.T) {
 	}
 }
 
+func TestHalfASurrogatePairIsRefused(t *testing.T) {
+	s := asJSON
+	s.Layout = layoutOf(t, "05 A PIC X(20).")
+	equal(t, convert(t, asCSV, `{"A":"\ud83d\uDE00\ufffd\\ud800"}`, s), "A\n\U0001F600\uFFFD\\ud800\n")
+	for _, text := range []string{`\ud83d`, `a\uDE00b`, `\ud83d\u0041`, `\ud83dx\ude00`, `\ude00\ud83d`, `\ud83d\ud83d\ude00`} {
+		_, _, err := try(t, asCSV, `{"A":"`+text+`"}`, s, record.Options{})
+		says(t, err, "field A", "half of a surrogate pair")
+	}
+}
+
 func TestPolicies(t *testing.T) {
 	s := record.Spec{Layout: layoutOf(t, "05 A PIC X. 05 T PIC 9 COMP-3 OCCURS 2."), Format: record.VAX}
 	const data = "a\x1C\x2Cb\x3C\xACc\x5C\x6Cd\x7C"

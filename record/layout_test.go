@@ -253,6 +253,20 @@ func TestDataThatNoAlternativeReadsIsAFault(t *testing.T) {
 	says(t, err, "no alternative can be read")
 }
 
+func TestDataBeyondAShortAlternativeIsNotDropped(t *testing.T) {
+	for _, source := range []string{"05 LONG PIC 9(4). 05 SHORT REDEFINES LONG PIC XX.", "05 SHORT PIC XX. 05 LONG REDEFINES SHORT PIC 9(4)."} {
+		s := record.Spec{Layout: layoutOf(t, source+" 05 Z PIC X."), Format: record.Unix}
+		equal(t, convert(t, s, convert(t, asJSON, "ab  z1234z", s), asJSON), "ab  z1234z")
+		_, _, err := try(t, asJSON, "123xz", s, record.Options{})
+		says(t, err, "offset 2, bytes 33 78: no alternative can be read beyond SHORT; in LONG, 'x' is not a digit")
+		out, summary, err := try(t, s, "123xz", s, record.Options{OnError: record.PolicyNull})
+		equal(t, fmt.Sprint(out, summary.Nulled, err), "12  z1 <nil>")
+
+		s.Layout = layoutOf(t, source+" 05 Z PIC X.", "SHORT:Z=z")
+		equal(t, convert(t, s, "123xz", s), "12  z")
+	}
+}
+
 func TestAChosenNumberCannotBeNull(t *testing.T) {
 	s := record.Spec{Layout: layoutOf(t, kinds, "TOTAL:IS-SUM"), Format: record.Unix}
 	_, _, err := try(t, s, "KIND,TOTAL\nS,\n", asCSV, record.Options{})

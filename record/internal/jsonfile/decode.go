@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -185,6 +186,9 @@ func (d *Decoder) scalar(it *layout.Item, c *layout.Cell) error {
 	if !utf8.Valid(c.Text) {
 		return dix.InvalidChar.Errorf("the text is not UTF-8, as JSON must be")
 	}
+	if bytes.Contains(c.Text, []byte("\uFFFD")) && hasLoneSurrogate(d.data[c.Origin.At:][:c.Origin.Size]) {
+		return dix.InvalidChar.Errorf("the text has half of a surrogate pair, which is no character")
+	}
 	if it.IsText() {
 		return nil
 	}
@@ -193,6 +197,20 @@ func (d *Decoder) scalar(it *layout.Item, c *layout.Cell) error {
 		c.Kind, c.Number = field.Numeric, *n
 	}
 	return err
+}
+
+// escapes matches each escape of a string in turn. A surrogate that is no part of a pair is its first group.
+var escapes = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f])|\\.`)
+
+// hasLoneSurrogate finds in a string's spelling what encoding/json reads as U+FFFD without an error.
+func hasLoneSurrogate(raw []byte) bool {
+	for {
+		match := escapes.FindSubmatchIndex(raw)
+		if match == nil || match[2] >= 0 {
+			return match != nil
+		}
+		raw = raw[match[1]:]
+	}
 }
 
 func (d *Decoder) array(it *layout.Item, c *layout.Cell) bool {

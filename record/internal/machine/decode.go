@@ -200,13 +200,13 @@ func (d *Decoder) badCount(n *Node, counter *layout.Cell, err error) bool {
 var errNoRule = errors.New("no rule chooses an alternative for this value")
 
 // alternatives reads the one that a rule chooses. Failing that it reads each that
-// has no rule, and leaves null those that do not decode. If none does, that is a
-// fault unless the place is empty, since its data would be lost.
+// has no rule, and leaves null those that do not decode. Data that lies
+// only in those is a fault, since it would be lost.
 func (d *Decoder) alternatives(first *Node, holder *layout.Cell, pos int) (int, bool) {
 	chosen, tested, origin := d.choose(first, pos)
 	var inUse *Node
 	var refused refusal
-	used := pos
+	used, refusedEnd := pos, pos
 	for _, n := range first.alternatives {
 		if chosen != nil && n != chosen || chosen == nil && n.rule != nil {
 			n.Clear(holder)
@@ -225,22 +225,28 @@ func (d *Decoder) alternatives(first *Node, holder *layout.Cell, pos int) (int, 
 		case !ok && chosen != nil:
 			return 0, false
 		case !ok:
-			if n.Clear(holder); refused.err == nil {
-				refused = d.refusal
+			if n.Clear(holder); refused.err == nil || n.full(pos) > refusedEnd {
+				refused, refusedEnd = d.refusal, n.full(pos)
 			}
 		}
 	}
 	end := d.plan.endOfSet(first, inUse, pos, used)
+	unreadEnd := end
+	if inUse != nil {
+		unreadEnd = min(end, refusedEnd)
+	}
 	switch {
-	case inUse != nil:
-		return end, true
-	case refused.err == nil:
+	case inUse == nil && refused.err == nil:
 		return end, d.failSet(tested, origin, errNoRule)
-	case d.plan.isEmpty(d.record, pos, min(end, d.limit)):
+	case unreadEnd <= used || d.plan.isEmpty(d.record, used, min(unreadEnd, d.limit)):
 		return end, true
 	}
-	err := fmt.Errorf("no alternative can be read here; in %s, %w", refused.at.Name, refused.err)
-	return end, d.failSet(first, layout.Origin{At: int32(pos), Size: int32(end - pos)}, err)
+	where := "here"
+	if inUse != nil {
+		where = "beyond " + inUse.Name
+	}
+	err := fmt.Errorf("no alternative can be read %s; in %s, %w", where, refused.at.Name, refused.err)
+	return end, d.failSet(first, layout.Origin{At: int32(used), Size: int32(unreadEnd - used)}, err)
 }
 
 // failSet deals with a set of which no alternative was read, and reports whether work may go on.
