@@ -19,6 +19,7 @@ import (
 
 // A link reports this many faults at once, and then one in each interval. It does not
 // repeat a report until a call or a restart has succeeded in between. All are counted.
+// Restarts of a link that is ready have the same rate, apart from the faults.
 const (
 	faultReportBurst    = 5
 	faultReportInterval = 10 * time.Second
@@ -45,15 +46,19 @@ type link struct {
 
 	counts       *api.X25Link
 	faultReports *rate.Limiter
+	// restartReports holds back "ready" only while saidReady, so that the log's last word is true.
+	restartReports *rate.Limiter
+	saidReady      bool
 }
 
 func newLink(s *Switch, name string) *link {
 	return &link{
 		s: s, name: name, counts: &api.X25Link{Name: name},
-		permanents:   map[int]*permanent{},
-		connections:  map[*xotConnection]struct{}{},
-		dials:        make(chan struct{}, maxDials),
-		faultReports: rate.NewLimiter(rate.Every(faultReportInterval), faultReportBurst),
+		permanents:     map[int]*permanent{},
+		connections:    map[*xotConnection]struct{}{},
+		dials:          make(chan struct{}, maxDials),
+		faultReports:   rate.NewLimiter(rate.Every(faultReportInterval), faultReportBurst),
+		restartReports: rate.NewLimiter(rate.Every(faultReportInterval), faultReportBurst),
 	}
 }
 
@@ -113,7 +118,7 @@ func (l *link) circuits() int {
 // down ends everything on the link.
 func (l *link) down(reason string) {
 	u := l.lapb
-	l.lapb, l.serving = nil, nil
+	l.lapb, l.serving, l.saidReady = nil, nil, false
 	if u != nil {
 		if u.face.Ready() {
 			l.report("packet level down: " + reason)
@@ -128,7 +133,10 @@ func (l *link) down(reason string) {
 func (l *link) restarted() {
 	l.counts.Restarts++
 	l.counts.Trouble = ""
-	l.report("packet level ready")
+	if !l.saidReady || l.restartReports.Allow() {
+		l.report("packet level ready")
+	}
+	l.saidReady = true
 	l.openPermanents()
 }
 

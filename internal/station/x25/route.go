@@ -171,6 +171,10 @@ func (s *Switch) deliver(f *face, incoming *circuit.Circuit, call *packet.Packet
 	if s.localCalls >= MaxLocalCalls || to.station && len(s.unclaimed) >= Backlog {
 		return refusal(packet.NumberBusy, packet.ResourceConstraint, "the node has too many calls")
 	}
+	// The node takes calls from outside every group too, but a program must not be shown a mere claim.
+	if f.link != nil && f.link.outsider() {
+		call.Facilities.Group = packet.Group{}
+	}
 	c := s.newCall(call, false)
 	c.attach(f, incoming)
 	if to.station {

@@ -19,6 +19,9 @@ func (l *link) member() bool { return len(l.settings.Groups)+len(l.bilateral) > 
 // trusted reports whether the other end is a network that checks groups itself.
 func (l *link) trusted() bool { return l.settings.Trunk || l.terms().Role == circuit.DTE }
 
+// outsider reports whether nothing has checked the group that a call from the link selects.
+func (l *link) outsider() bool { return !l.member() && !l.trusted() }
+
 func barred(diagnostic packet.Diagnostic, format string, values ...any) *ClearError {
 	return refusal(packet.AccessBarred, diagnostic, format, values...)
 }
@@ -61,7 +64,7 @@ func (l *link) screenCaller(call *packet.Packet) *ClearError {
 // outside all of them, unless it is trusted.
 func screenTransit(call *packet.Packet, from, to *link) *ClearError {
 	group := &call.Facilities.Group
-	if group.Kind != packet.NoGroup && !from.member() && !from.trusted() {
+	if group.Kind != packet.NoGroup && from.outsider() {
 		return barred(packet.FacilityNotAllowed, "%s is in no closed user group", from.name)
 	}
 	switch {

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/wire/buffer"
 	"github.com/openbna/bna/internal/wire/packet"
 )
@@ -245,6 +246,45 @@ func TestClosedUserGroups(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAnOutsiderCannotClaimAGroupToTheSwitchsOwnPrograms(t *testing.T) {
+	inWorld(t, func(w *world) {
+		hub := w.node("hub", stations{"OUT": dce(attributes{Address: "9"}), "TRUNK": dce(attributes{Trunk: true})}, nil)
+		outsider, trunk, l := w.subscriber(hub, "OUT", attributes{}), w.subscriber(hub, "TRUNK", attributes{}), hub.listen("")
+		for _, kind := range []packet.GroupKind{packet.ClosedGroup, packet.OutgoingAccess, packet.BilateralGroup} {
+			request := Request{Called: "9", Facilities: packet.Facilities{Group: packet.Group{Kind: kind, Index: 7}}}
+			if _, called := trunk.connect(l, request); called.Info().Facilities.Group != request.Facilities.Group {
+				w.Errorf("from a trunk the program saw %+v", called.Info().Facilities.Group)
+			}
+			if _, called := outsider.connect(l, request); called.Info().Facilities.Group != (packet.Group{}) {
+				w.Errorf("from an outsider the program saw %+v", called.Info().Facilities.Group)
+			}
+		}
+	})
+}
+
+func TestRestartsCannotFillTheLog(t *testing.T) {
+	inWorld(t, func(w *world) {
+		hub, ready := w.node("hub", stations{"A": dce(attributes{})}, nil), 0
+		hub.options.Report = func(r *api.Report) {
+			if r.GetText() == "A: packet level ready" {
+				ready++
+			}
+		}
+		a := hub.script("A")
+		for range 20 {
+			a.send("10 00 FB 00 00")
+			a.expect("10 00 FF")
+		}
+		if restarts := hub.Links()[0].GetRestarts(); ready != 1+faultReportBurst || restarts != 21 {
+			w.Errorf("%d restarts made %d reports", restarts, ready)
+		}
+		ready = 0
+		if hub.script("A"); ready != 1 {
+			w.Errorf("a link that came up again made %d reports", ready)
+		}
+	})
 }
 
 func TestABilateralCallHasNoCalledAddress(t *testing.T) {
