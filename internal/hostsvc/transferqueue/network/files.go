@@ -28,6 +28,8 @@ type fileNote struct {
 	// Staged is set once the whole copy is on disk under its staging name, and Placed once it has its own.
 	Staged bool `json:"staged,omitempty"`
 	Placed bool `json:"placed,omitempty"`
+	// Refused is set while the copy is known to have its staging name still, since its rename failed.
+	Refused bool `json:"refused,omitempty"`
 	// These are the receipt's.
 	Size     int64     `json:"size,omitempty"`
 	Modified time.Time `json:"modified,omitzero"`
@@ -119,7 +121,7 @@ func (t trip) carryFiles(ctx context.Context) error {
 		p := &parcel{Item: item, note: noteOf[fileNote](item), size: item.File.GetSize()}
 		p.note.Target = cmp.Or(p.note.Target, transferqueue.Member(item.File, "").GetTarget())
 		p.Pair = transfer.Pair{From: t.source(item.File.GetSource()), To: t.target(p.note.Target), Stage: transferqueue.StagePrefix + item.ID}
-		p.doubtful, parcels = p.note.Staged && !p.note.Placed, append(parcels, p)
+		p.doubtful, parcels = p.note.Staged && !p.note.Placed && !p.note.Refused, append(parcels, p)
 	}
 	discarded, parcels := split(parcels, func(p *parcel) bool { return p.Discard })
 	staged, parcels := split(parcels, func(p *parcel) bool { return p.note.Staged })

@@ -38,6 +38,12 @@ func (f fileTrip) place(ctx context.Context, parcels []*parcel) error {
 	for _, p := range plain {
 		p.Done(p.remark)
 	}
+	for _, p := range parcels {
+		if p.note.Refused { // this rename may succeed, and a crash hide that
+			p.note.Refused = false
+			setNote(p.Item, p.note)
+		}
+	}
 	if err := f.Commit(); err != nil {
 		return err
 	}
@@ -66,13 +72,14 @@ func (f fileTrip) rename(ctx context.Context, parcels []*parcel) (placed []*parc
 	if err != nil {
 		return nil, blame(ctx, err, items(parcels)...)
 	}
-	var gone []*parcel
+	var gone, refused []*parcel
 	for _, p := range parcels {
 		switch failure := each[p.Staged()]; {
 		case failure == nil:
 			placed = append(placed, p)
 		case !errors.Is(failure, fs.ErrNotExist):
 			p.Fail(fault.New(fault.Code(failure), "%s: %v", p.To, errors.Unwrap(failure)))
+			refused = append(refused, p)
 		case p.doubtful:
 			gone = append(gone, p)
 		default:
@@ -80,8 +87,25 @@ func (f fileTrip) rename(ctx context.Context, parcels []*parcel) (placed []*parc
 			p.Fail(fault.New(fault.Changed, "%s: the copy was removed before it had its name", p.To))
 		}
 	}
+	f.noteRefusals(refused)
 	confirmed, err := f.confirm(ctx, gone)
 	return append(placed, confirmed...), err
+}
+
+// noteRefusals records which copies are still staged after their renames failed. If such a one
+// is missing later, it was deleted and not delivered.
+func (f fileTrip) noteRefusals(parcels []*parcel) {
+	places := make([]transfer.Place, len(parcels))
+	for i, p := range parcels {
+		places[i] = p.Staged()
+	}
+	_, absences, err := f.tools.Stat(places)
+	for i, p := range parcels {
+		if err == nil && absences[i] == nil { // or else the doubt stays
+			p.note.Refused = true
+			setNote(p.Item, p.note)
+		}
+	}
 }
 
 // confirm looks for files that an earlier turn must have renamed, and returns those that it finds.

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/hostsvc/transferqueue"
+	"github.com/openbna/bna/internal/line/memnet"
 )
 
 const slowLine = "SPEED=1000000 PACE=TRUE"
@@ -114,6 +116,33 @@ func TestALastingFailureIsHeldUntilRetried(t *testing.T) {
 		a.ends(a.submit(ann, copying("B:P/absent", ":P"), ""), held, "B:P/absent: no such file")
 		b.do("DELETE USER A/ANN")
 		a.ends(a.put("B:P/x", "x"), held, "does not list the user A/ANN")
+	})
+}
+
+func TestACopyThatIsDeletedWhileItsRenameIsRefusedGoesAgain(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.lines.SetBoth("a", "b", memnet.Faults{Latency: 100 * time.Millisecond})
+		a, b := w.pair("")
+		b.start()
+		order := spooling("B:P/x", "ours")
+		order.NoReplace = true
+		n := a.submit(ann, order, "ours")
+		var staged []string
+		w.until("the copy is staged", func() bool {
+			staged, _ = filepath.Glob(filepath.Join(b.packDir, transferqueue.StagePrefix+"*-0"))
+			return len(staged) > 0
+		})
+		b.write("x", "theirs")
+		a.ends(n, held, "B:P/x: it exists")
+		a.retry(n)
+		a.ends(n, held, "B:P/x: it exists")
+
+		w.must(os.Remove(staged[0]))
+		w.must(os.Remove(filepath.Join(b.packDir, "x")))
+		a.restart()
+		a.retry(n)
+		a.ends(n, done, "")
+		b.holds("x", "ours")
 	})
 }
 
