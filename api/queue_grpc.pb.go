@@ -41,7 +41,7 @@ type TransferQueueClient interface {
 	Submit(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[QueueSubmission, QueueRequest], error)
 	// List sends requests in the order of their numbers.
 	List(ctx context.Context, in *QueueFilter, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueueRequest], error)
-	// Wait sends each request when it has finished or is held. With no numbers it waits for all of the
+	// Wait sends each request when it has finished, is held, or comes after one that is held. With no numbers it waits for all of the
 	// caller's that have not finished.
 	Wait(ctx context.Context, in *QueueFilter, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueueRequest], error)
 	// Output sends the output of a job that has ended.
@@ -186,7 +186,7 @@ type TransferQueueServer interface {
 	Submit(grpc.ClientStreamingServer[QueueSubmission, QueueRequest]) error
 	// List sends requests in the order of their numbers.
 	List(*QueueFilter, grpc.ServerStreamingServer[QueueRequest]) error
-	// Wait sends each request when it has finished or is held. With no numbers it waits for all of the
+	// Wait sends each request when it has finished, is held, or comes after one that is held. With no numbers it waits for all of the
 	// caller's that have not finished.
 	Wait(*QueueFilter, grpc.ServerStreamingServer[QueueRequest]) error
 	// Output sends the output of a job that has ended.

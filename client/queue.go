@@ -160,7 +160,7 @@ func (q *Queue) List(ctx context.Context, filter *api.QueueFilter) (requests []*
 // Wait returns requests once each has finished or is held, in the order in which that happened. Each that
 // did not succeed also has a *QueueRequestError among the joined errors. With no numbers it waits for all of
 // the caller's unfinished requests, and adds those that ended badly since the caller last asked.
-// Giving up leaves the requests alone.
+// A request that comes after a held one is returned too, still waiting. Giving up leaves the requests alone.
 func (q *Queue) Wait(ctx context.Context, numbers ...uint32) (requests []*api.QueueRequest, err error) {
 	var errs []error
 	err = receiveAll(ctx, q.client, &api.QueueFilter{Numbers: numbers}, q.calls.Wait, func(r *api.QueueRequest) error {
@@ -172,7 +172,7 @@ func (q *Queue) Wait(ctx context.Context, numbers ...uint32) (requests []*api.Qu
 	return requests, errors.Join(append(errs, err)...)
 }
 
-// QueueRequestError is a request that is held, failed or was aborted.
+// QueueRequestError is a request that is held, waits for one that is, failed or was aborted.
 type QueueRequestError struct{ Request *api.QueueRequest }
 
 func (e *QueueRequestError) Error() string {

@@ -158,8 +158,9 @@ func (a *app) queueWaitCommand() *cobra.Command {
 	var timeout time.Duration
 	cmd := &cobra.Command{
 		Use: "wait [NUMBER…]", Short: "Wait for requests, and exit 0 if each has succeeded",
-		Long: `wait returns when each request has finished or is held. With no numbers it waits
-for all of yours, and also tells of those that ended badly since you last asked.`,
+		Long: `wait returns when each request has finished, is held, or comes after one that is
+held. With no numbers it waits for all of yours, and also tells of those that
+ended badly since you last asked.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			numbers, err := parseRequestNumbers(args)
 			if err != nil {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -202,6 +203,31 @@ func TestWhatComesAfterAFailureIsHeld(t *testing.T) {
 		g.shows("1_ABORTED 2_HELD")
 		g.done(g.Retry(ann, 2, nil))
 		g.hasSent("good after")
+	})
+}
+
+func TestAWaitEndsBehindAHeldRequest(t *testing.T) {
+	withRig(t, func(g *rig) {
+		last := g.add(ann, files("bad"))
+		for _, name := range []string{"second", "third"} {
+			order := files(name)
+			order.After = []uint32{last}
+			last = g.add(ann, order)
+		}
+		time.AfterFunc(time.Second, func() { close(g.up) })
+		for _, when := range []string{"before", "after"} {
+			ctx, cancel := context.WithTimeout(g.t.Context(), time.Hour)
+			var reasons []string
+			err := g.Wait(ctx, ann, &api.QueueFilter{Numbers: []uint32{2, 3}}, func(r *api.QueueRequest) error {
+				reasons = append(reasons, r.GetReason())
+				return nil
+			})
+			const want = "it comes after request 1, which is held"
+			if cancel(); err != nil || !slices.Equal(reasons, []string{want, want}) {
+				t.Errorf("a wait begun %s the hold gave %q, %v", when, reasons, err)
+			}
+		}
+		g.shows("1_HELD 2_WAITING 3_WAITING")
 	})
 }
 

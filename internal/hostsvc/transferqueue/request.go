@@ -262,6 +262,8 @@ func (q *Queue) enterLocked(r *request, state api.QueueState) {
 	}
 	if r.waiters = nil; r.finished() {
 		q.finishLocked(r, fresh)
+	} else {
+		q.endWaitsBehindLocked(r)
 	}
 }
 
