@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"net"
+	"slices"
 	"sync"
 	"syscall"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/line/memnet"
 	"github.com/openbna/bna/internal/line/serial"
 	"github.com/openbna/bna/internal/report/tap"
 	"github.com/openbna/bna/internal/terminal/dcp"
@@ -103,6 +105,48 @@ func TestALateFailureLeavesTheNextConnectionAlone(t *testing.T) {
 		failure <- net.ErrClosed
 		if synctest.Wait(); !c.stations[0].status().Ready {
 			t.Errorf("%+v", c.stations[0].status())
+		}
+	})
+}
+
+func TestCallsThatDeliverNothingComeAtGrowingPauses(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		network, diagnostics := ndl.Compile("s", []byte(`REQUEST GET: RECEIVE (NULL) TEXT [CR]. TERMINATE NORMAL.
+			REQUEST PUT: TRANSMIT TEXT. RECEIVE (NULL) ACK [LOSSOFCARRIER:1]. TERMINATE NORMAL. 1: TERMINATE NOINPUT.
+			TERMINAL T: CODE = ASC67. MODE = CONTENTION. REQUEST = GET:RECEIVE, PUT:TRANSMIT.
+			STATION S: TERMINAL = T. LINE L: TYPE = REMOTE. PHONE = 1. STATION = S.`))
+		if network == nil {
+			t.Fatal(diagnostics.Errors())
+		}
+		wires := memnet.New(1)
+		peer, err := wires.Host("peer").Listen("tcp", ":1")
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer peer.Close()
+		server := &Server{network: wires.Host("node"), tap: new(tap.Tap), sink: func(*api.Report) {}}
+		c := server.newCircuit(network.Lines[0], identity{settings: settings{Dial: "tcp://peer:1"}})
+		defer c.close(net.ErrClosed)
+		go c.connect()
+		queueOutput(t, c)
+		queueOutput(t, c)
+
+		var pauses []int
+		for call, last := 0, time.Now(); call < 10; call++ {
+			conn, err := peer.Accept()
+			if err != nil {
+				t.Fatal(err)
+			}
+			pauses = append(pauses, int(time.Since(last)/time.Second))
+			if _, _ = conn.Read(make([]byte, 16)); call == 7 {
+				_, _ = conn.Write([]byte{0x06}) // ACK
+				time.Sleep(time.Second)
+			}
+			conn.Close()
+			last = time.Now()
+		}
+		if want := []int{0, 1, 2, 4, 8, 16, 32, 32, 1, 1}; !slices.Equal(pauses, want) {
+			t.Errorf("the pauses were %v s, not %v", pauses, want)
 		}
 	})
 }

@@ -71,8 +71,9 @@ func (c *circuit) serve(endpoint *line.Endpoint, port serial.Port) {
 // connect keeps the line connected, or dials when it has a reason to.
 func (c *circuit) connect() {
 	if c.definition.Type.Has(ndl.Remote) {
+		var pause time.Duration
 		for c.do(func() {}); await(c.life, c.wanted) == nil; {
-			c.dial()
+			pause = c.dial(pause)
 		}
 		return
 	}
@@ -239,19 +240,41 @@ func (s *Server) borrowDialer(ctx context.Context, adapter ndl.AdapterType) (*di
 	return nil, err
 }
 
-// dial makes one call for a REMOTE line, and returns when it is over.
-func (c *circuit) dial() {
-	if err := c.call(); err != nil {
+// dial makes one call for a REMOTE line, and returns when the next may be made. Calls may cost
+// money, so the pause grows while they are answered and deliver nothing. It takes the last
+// such pause, and returns the new one.
+func (c *circuit) dial(pause time.Duration) time.Duration {
+	sentBefore, _ := c.outputs()
+	err := c.call()
+	switch sent, queued := c.outputs(); {
+	case err != nil: // the stations have their own pauses
 		c.troubled(err)
 		c.do(func() { c.line.CallFailed(time.Now(), "the call failed: "+err.Error()) })
+		wakeup.Sleep(c.life, handOver)
+	case sent == sentBefore && queued > 0:
+		pause = backOff(pause, 0)
+		wakeup.Sleep(c.life, pause)
+	default:
+		pause = 0
+		wakeup.Sleep(c.life, handOver)
 	}
 	// The DCP asked many times over while the call was being made. It will ask again if it must.
-	wakeup.Sleep(c.life, handOver)
 	select {
 	case <-c.wanted:
 	default:
 	}
 	c.do(func() {})
+	return pause
+}
+
+// outputs returns how many messages the line's stations have been sent, and how many wait.
+func (c *circuit) outputs() (sent uint64, queued int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, st := range c.stations {
+		sent, queued = sent+st.Counts.Sent, queued+st.Status(time.Now()).Output
+	}
+	return sent, queued
 }
 
 func (c *circuit) call() error {
