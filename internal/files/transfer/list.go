@@ -172,6 +172,9 @@ func List(ctx context.Context, dial Dialer, p Place, options ListOptions) ([]Ent
 				entries = append(entries, Entry{at, f.below, remotefile.Mode(f.entry.GetKind(), f.entry.GetPermissions()),
 					f.entry.GetSize(), f.entry.GetModified().AsTime().Local(), string(f.entry.GetLink())})
 			}
+			if f.entry.GetKind() == hostpb.FileKind_FILE_KIND_FOLDER && strings.Count(f.below, "/")+1 >= store.MaxDepth {
+				errs = append(errs, &FileError{From: at, Err: fault.New(fault.Limit, "it was not entered, since a list goes at most %d folders deep", store.MaxDepth)})
+			}
 		}
 	}
 	return entries, errors.Join(errs...)

@@ -56,6 +56,14 @@ func TestTooDeepAFolderCopiesNothing(t *testing.T) {
 	}
 }
 
+func TestAListSaysWhereItStopped(t *testing.T) {
+	dir := tree(t, strings.Repeat("d/", store.MaxDepth)+"f")
+	entries, err := List(t.Context(), nil, Place{Path: dir}, ListOptions{Recursive: true})
+	if len(entries) != 1+store.MaxDepth || fault.Code(err) != fault.Limit || !strings.Contains(err.Error(), "256 folders deep") {
+		t.Errorf("got %d entries, %v", len(entries), err)
+	}
+}
+
 // scripted is a store that gives the same answers again and again.
 type scripted struct {
 	answers []*hostpb.Step
