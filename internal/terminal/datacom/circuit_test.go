@@ -100,7 +100,9 @@ func TestALateFailureLeavesTheNextConnectionAlone(t *testing.T) {
 		far, ended := plugIn(c, failure)
 		queueOutput(t, c)
 		far.Close()
-		<-ended
+		if err := <-ended; err == nil {
+			t.Error("the first connection ended with no cause")
+		}
 		plugIn(c, nil)
 		failure <- net.ErrClosed
 		if synctest.Wait(); !c.stations[0].status().Ready {
