@@ -53,7 +53,7 @@ func TestPartings(t *testing.T) {
 		block:                                       `the program got "X" from TILL/ONE, which`,
 		block + `READ TILL/ONE "Y"`:                 `t:5: the program got "X" from`,
 		block + `READ TILL/ONE "X" WITH BCCERR`:     `the program got "X" from`,
-		block + `READ TILL/ONE "X" WITH TALLY[0]=1`: `TALLY[0] is 240`,
+		block + `READ TILL/ONE "X" WITH TALLY[1]=1`: `TALLY[1] is 240`,
 		block + `FAILED TILL/ONE`:                   `the program got "X"`,
 		`READ TILL/ONE "X"`:                         `the failure of TILL/ONE (request POLLING at line`,
 		"WRITE TILL/ONE \"X\"\nSENT TILL/ONE":       `nothing was sent to TILL/ONE: request SELECTING`,
