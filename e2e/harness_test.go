@@ -45,8 +45,12 @@ func buildAndRun(m *testing.M) (int, error) {
 	if err := os.Chmod(dir, 0o755); err != nil {
 		return 1, err
 	}
-	if output, err := exec.Command("go", "build", "-ldflags=-w", "-o", dir, "../cmd/...").CombinedOutput(); err != nil {
-		return 1, fmt.Errorf("building: %w\n%s", err, output)
+	// Unlike go build, go run keeps what it has linked in the cache. It is copied, and not run.
+	copyOut := fmt.Sprintf(`sh -c 'cp "$1" "$0"' '%s'`, dir)
+	for _, program := range []string{"bnad", "bnactl"} {
+		if output, err := exec.Command("go", "run", "-exec", copyOut, "../cmd/"+program).CombinedOutput(); err != nil {
+			return 1, fmt.Errorf("building %s: %w\n%s", program, err, output)
+		}
 	}
 	bnad, bnactl = filepath.Join(dir, "bnad"), filepath.Join(dir, "bnactl")
 	return m.Run(), nil

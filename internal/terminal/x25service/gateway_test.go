@@ -330,7 +330,9 @@ func TestAListenersFixedCall(t *testing.T) {
 	h.Execute(`MODIFY X25LISTENER ONE (PEERS=("127.0.0.2"))`)
 	guest(t, address).sees("refused: PEERS does not list it")
 	h.Execute(`DELETE X25LISTENER ONE`)
-	if _, err := net.Dial("tcp", address); err == nil {
-		t.Error("the address outlived its listener")
-	}
+	// A child that another test is starting holds a copy of the socket for a moment.
+	testnet.Await(t, "the address to end with its listener", func() bool {
+		conn, err := net.Dial("tcp", address)
+		return err != nil || conn.Close() != nil
+	})
 }

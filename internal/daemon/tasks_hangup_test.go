@@ -1,4 +1,4 @@
-package tasksapi_test
+package daemon_test
 
 import (
 	"bufio"

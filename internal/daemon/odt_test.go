@@ -1,4 +1,4 @@
-package filesapi_test
+package daemon_test
 
 import (
 	"fmt"

@@ -1,4 +1,4 @@
-package tasksapi_test
+package daemon_test
 
 import (
 	"bytes"
@@ -34,13 +34,6 @@ type network struct {
 	a, b, c *testnet.Host
 	user    string // as C lists the test's user
 	bin     string
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func wantError(t *testing.T, err, kind error, text string) {
@@ -175,7 +168,7 @@ func TestControl(t *testing.T) {
 	awaitChanges(t, n.a, "is running", "is suspended", "is running", "is suspended", "was terminated")
 }
 
-func TestRefusals(t *testing.T) {
+func TestTaskRefusals(t *testing.T) {
 	n := newNetwork(t)
 	outside := testtool.Programs(t, map[string]string{"x": "echo escaped"})
 	must(t, os.Symlink(filepath.Join(outside, "x"), filepath.Join(n.bin, "link")))

@@ -1,4 +1,4 @@
-package opsapi_test
+package daemon_test
 
 import (
 	"context"

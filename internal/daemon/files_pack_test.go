@@ -1,4 +1,4 @@
-package filesapi_test
+package daemon_test
 
 import (
 	"bufio"
@@ -111,7 +111,7 @@ func TestRecordsInEBCDIC(t *testing.T) {
 	}
 }
 
-func TestRefusals(t *testing.T) {
+func TestFileRefusals(t *testing.T) {
 	s := newSite(t)
 	secret := s.put("", "secret", "outside")
 	s.put("C", "f", "inside")
