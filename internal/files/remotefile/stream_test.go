@@ -115,7 +115,7 @@ func FuzzSteps(f *testing.F) {
 			t.Errorf("%d bytes gave steps of %d", len(data), taken)
 		}
 		want := new(hostpb.Step)
-		wantErr := proto.Unmarshal(data, want)
+		wantErr := proto.UnmarshalOptions{DiscardUnknown: true}.Unmarshal(data, want)
 		if got, err := decodeStep(data); (err == nil) != (wantErr == nil) || err == nil && !proto.Equal(got, want) {
 			t.Errorf("got %v, %v; the library gives %v, %v", got, err, want, wantErr)
 		}
