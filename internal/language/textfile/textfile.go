@@ -9,7 +9,6 @@ import (
 	"io/fs"
 	"os"
 	"strings"
-	"syscall"
 	"unicode"
 
 	"golang.org/x/text/encoding"
@@ -20,8 +19,6 @@ import (
 var (
 	// ErrTooLarge is wrapped by Read for a file over its limit.
 	ErrTooLarge = errors.New("file is too large")
-	// ErrNotPlain is wrapped by ReadPlain.
-	ErrNotPlain = errors.New("it is not a plain file")
 	// ErrBinary is returned by Decode for data that is not text.
 	ErrBinary = errors.New("not a text file: it holds NUL bytes")
 )
@@ -33,34 +30,24 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	return readUpTo(file, limit)
-}
-
-// ReadPlain is Read for a file that may be read again, or while commands wait. It refuses
-// a pipe, which gives its text once and may block for good, and any device but the null one.
-func ReadPlain(path string, limit int64) ([]byte, error) {
-	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK|syscall.O_NOCTTY, 0)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	if info, err := file.Stat(); err != nil {
-		return nil, err
-	} else if !info.Mode().IsRegular() && path != os.DevNull {
-		return nil, &fs.PathError{Op: "read", Path: path, Err: ErrNotPlain}
-	}
-	return readUpTo(file, limit)
-}
-
-func readUpTo(file *os.File, limit int64) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(file, limit+1))
 	if err != nil {
 		return nil, err
 	}
 	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("%s: %w: the limit is %d bytes", file.Name(), ErrTooLarge, limit)
+		return nil, fmt.Errorf("%s: %w: the limit is %d bytes", path, ErrTooLarge, limit)
 	}
 	return data, nil
+}
+
+// ReadPlain is Read for a file that may be read again, or while commands wait. It refuses
+// a pipe, which gives its text once and may block for good, and any device but the null one.
+// It does not open those, since that alone releases a pipe's writer or raises a port's DTR.
+func ReadPlain(path string, limit int64) ([]byte, error) {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() && path != os.DevNull {
+		return nil, &fs.PathError{Op: "read", Path: path, Err: errors.New("it is not a plain file")}
+	}
+	return Read(path, limit)
 }
 
 // Decode returns data as UTF-8 with "\n" line ends. It takes UTF-8, UTF-16 and
