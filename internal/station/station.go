@@ -153,7 +153,9 @@ func (st *station) configure(c config.Station) {
 		const why = "its attributes were changed"
 		st.interrupt(why)
 		st.reason, st.pause = reason{}, 0
-		if old.Type != c.Type || !couldOpen || st.obstacle() != "" || c.Type.Switched() && st.goal != stayClosed && !st.keepsGoal() {
+		// A closed station starts over only if it had nothing to open, since otherwise an operator closed it.
+		closed := st.goal == stayClosed
+		if old.Type != c.Type || st.obstacle() != "" || closed && !couldOpen || !closed && c.Type.Switched() && !st.keepsGoal() {
 			st.rest()
 		}
 	}

@@ -227,3 +227,16 @@ func TestSerialLineStaysOpenForANeighborThatReturns(t *testing.T) {
 		t.Errorf("counts: %v", counts)
 	}
 }
+
+func TestInitQuantityCallIsMadeAgainAfterItsStationIsModified(t *testing.T) {
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		start(t, network.Host("hub"), 9, answers("IN"))
+		a := start(t, network.Host("a"), 1, calls("X"), outgoing(9, "X", 1))
+		a.awaitState("X", attached, time.Second)
+		a.change(modify("X", func(s *config.Station) { s.Modulo = 8 }))
+		time.Sleep(5 * time.Second)
+		if s := a.station("X"); s.State != attached || s.Modulo != 8 {
+			t.Errorf("station: %v", s)
+		}
+	})
+}
