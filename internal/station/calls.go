@@ -194,7 +194,7 @@ func (st *station) connect(neighbor wire.NodeAddress) error {
 func (m *Manager) placeStandingCalls(before *config.Node) {
 	for _, st := range m.stations {
 		if c := st.call.standing; c != nil && (!slices.Contains(m.node.Connections, *c) || !slices.Contains(m.node.StationsOf(c.By), st.config.Name)) {
-			if st.call.standing = nil; st.session == nil { // a call that is up stays up
+			if st.call.standing = nil; st.session == nil || st.session.account == cleared { // a call that is up stays up
 				st.interrupt("its connection was changed")
 				st.rest()
 			}

@@ -240,3 +240,16 @@ func TestInitQuantityCallIsMadeAgainAfterItsStationIsModified(t *testing.T) {
 		}
 	})
 }
+
+func TestConnectionDeletedAsItsStationIsModifiedIsNotCalledAgain(t *testing.T) {
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		start(t, network.Host("hub"), 9, answers("IN"))
+		a := start(t, network.Host("a"), 1, answers("X"), outgoing(9, "X", 1))
+		a.awaitState("X", attached, time.Second)
+		a.change(modify("X", func(s *config.Station) { s.Modulo = 8 }), func(c *config.Node) { c.Connections = nil })
+		time.Sleep(5 * time.Second)
+		if s := a.station("X"); s.State != awaiting || s.Counts.Connections != 1 {
+			t.Errorf("station: %v", s)
+		}
+	})
+}
