@@ -229,9 +229,10 @@ func (s *session) announceOperating() {
 	}
 }
 
-// revalidate expels a neighbor that the configuration no longer admits.
+// revalidate expels a neighbor that the configuration no longer admits. A greeting that
+// waits for its rivals has passed its checks already, so it is checked again too.
 func (s *session) revalidate() {
-	if s.greeting.accepted && s.course == running {
+	if g := &s.greeting; (g.accepted || len(g.rivals) > 0) && s.course == running {
 		if r := s.checkAddress(); r != nil {
 			s.refuse(r)
 		}

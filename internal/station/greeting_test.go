@@ -317,3 +317,17 @@ func TestTapShowsFramesWithoutPasswords(t *testing.T) {
 		}
 	})
 }
+
+func TestCallerThatWaitsForARivalIsRefusedOnceItIsNotListed(t *testing.T) {
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		_, b := pair(t, network, "tcp")
+		network.SetBoth("a", "b", memnet.Faults{Cut: true})
+		start(t, network.Host("c"), 1, dials("S", "tcp://b:4902"))
+		time.Sleep(100 * time.Millisecond)
+		b.change(func(c *config.Node) { c.Validation.Neighbor = true })
+		time.Sleep(5 * time.Second)
+		if calls := b.routerCalls(); strings.Count(calls, "attach") != 1 || b.station("S").State == attached {
+			t.Errorf("router calls: %s", calls)
+		}
+	})
+}
