@@ -69,6 +69,11 @@ func (s *session) revealsRestart() bool {
 func (s *session) admit() {
 	g, st := &s.greeting, s.station
 	n, holder := s.m.neighbors[g.origin], st.session
+	// SAVE and manual mode keep a station for the operator, so no new connection may take it over.
+	if holder != s && (st.saved || st.manual != automatic) {
+		s.refuse(refuse(wire.GreetingNoResources, "the station is saved or in manual mode, and takes no new call"))
+		return
+	}
 	if s.isKnownDuplicate(n) {
 		s.refuseDuplicate(n.links[0])
 		return

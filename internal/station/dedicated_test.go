@@ -256,3 +256,26 @@ func TestNeighborThatIsNoLongerListedIsExpelled(t *testing.T) {
 		a.awaitState("S", attached, 2*time.Second)
 	})
 }
+
+func TestCallerDoesNotTakeOverAStationThatIsSavedOrDetached(t *testing.T) {
+	for _, command := range []string{"SAVE", "DETACH"} {
+		t.Run(command, func(t *testing.T) {
+			simulate(t, func(t *testing.T, network *memnet.Network) {
+				_, b := pair(t, network, "tcp")
+				network.SetBoth("a", "b", memnet.Faults{Cut: true})
+				if command == "SAVE" {
+					b.must(b.Save("S"))
+				}
+				start(t, network.Host("c"), 1, dials("S", "tcp://b:4902"))
+				time.Sleep(100 * time.Millisecond)
+				if command == "DETACH" {
+					b.must(b.Detach("S"))
+				}
+				time.Sleep(10 * time.Second)
+				if s := b.station("S"); s.State == attached || s.Counts.Attaches != 1 || s.Manual != (command == "DETACH") {
+					t.Errorf("station: %v", s)
+				}
+			})
+		})
+	}
+}
