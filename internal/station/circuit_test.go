@@ -115,3 +115,22 @@ func TestLinkWithOneRoleAtBothEndsSaysSo(t *testing.T) {
 		}
 	})
 }
+
+func TestXOTStationOpensAndClosesWithItsGateways(t *testing.T) {
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		packets := x25.New(x25.Options{Network: network.Host("a")})
+		t.Cleanup(packets.Close)
+		a := startWith(t, station.Options{Network: network.Host("a"), X25: packets}, newConfig(1, with("G", config.XOT, config.Line{})))
+		for _, step := range []struct {
+			gateways []string
+			state    api.StationState
+		}{{[]string{`^(...)=\1.example.org`}, open}, {nil, closed}} {
+			edit := modify("G", func(s *config.Station) { s.Gateways = step.gateways })
+			next := a.config.Clone()
+			edit(next)
+			packets.Configure(next)
+			a.change(edit)
+			a.awaitState("G", step.state, time.Second)
+		}
+	})
+}

@@ -147,9 +147,10 @@ func (st *station) configure(c config.Station) {
 	if reflect.DeepEqual(old, c) {
 		return
 	}
-	couldOpen := st.obstacle() == "" && (st.canAnswer() || !old.Type.Switched())
+	obstacle := st.obstacle()
+	couldOpen := obstacle == "" && (st.canAnswer() || !old.Type.Switched())
 	st.config, st.duplicate = c, duplicate{}
-	if needsNewConnection(old, c) {
+	if needsNewConnection(old, c) || st.obstacle() != obstacle {
 		const why = "its attributes were changed"
 		st.interrupt(why)
 		st.reason, st.pause = reason{}, 0
