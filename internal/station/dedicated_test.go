@@ -1,6 +1,9 @@
 package station_test
 
 import (
+	"bytes"
+	"encoding/binary"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -278,4 +281,24 @@ func TestCallerDoesNotTakeOverAStationThatIsSavedOrDetached(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestListenerSetsASerialServerToTheModifiedSpeed(t *testing.T) {
+	simulate(t, func(t *testing.T, network *memnet.Network) {
+		b := start(t, network.Host("b"), 2, listens("S", "rfc2217://:7001"))
+		for _, speed := range []uint32{9600, 19200} {
+			b.change(modify("S", func(s *config.Station) { s.Speed = uint64(speed) }))
+			time.Sleep(time.Second)
+			server, err := network.Host("server").Dial(t.Context(), "tcp", "b:7001")
+			b.must(err)
+			const iac, do, begin, comPort, setSpeed = 255, 253, 250, 44, 1
+			_, err = server.Write([]byte{iac, do, comPort})
+			b.must(err)
+			asked, _ := io.ReadAll(server) // the node hangs up, since nothing is confirmed
+			server.Close()
+			if !bytes.Contains(asked, binary.BigEndian.AppendUint32([]byte{iac, begin, comPort, setSpeed}, speed)) {
+				t.Errorf("for SPEED=%d the server got % X", speed, asked)
+			}
+		}
+	})
 }

@@ -20,8 +20,8 @@ const MaxCallers = 16
 
 // listenerKey is equal for stations that share a listener.
 type listenerKey struct {
-	address, certificate, key, authority string
-	framing                              config.Framing
+	// line has all that a listener gives its connections and that cannot change on a live one.
+	line config.Line
 	// Only switched stations share, and others size the frames to suit them.
 	station  string
 	maxFrame int
@@ -42,7 +42,13 @@ type listener struct {
 
 func (st *station) listenerKey() listenerKey {
 	c := &st.config
-	key := listenerKey{address: c.Listen, certificate: c.Certificate, key: c.Key, authority: c.Authority, framing: c.EffectiveFraming()}
+	key := listenerKey{line: config.Line{
+		Listen: c.Listen, Certificate: c.Certificate, Key: c.Key, Authority: c.Authority, Framing: c.EffectiveFraming(),
+		RTSCTS: c.RTSCTS, HangUp: c.HangUp, CharacterSize: c.CharacterSize, Parity: c.Parity, StopBits: c.StopBits,
+	}}
+	if c.Medium() == config.MediumRFC2217 {
+		key.line.Speed = c.EffectiveSpeed()
+	}
 	if c.Type != config.BDLCSwitched || c.ListensOnAnyPort() {
 		key.station, key.maxFrame = c.Name, st.maxFrame()
 	}
