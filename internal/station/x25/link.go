@@ -19,7 +19,7 @@ import (
 
 // A link reports this many faults at once, and then one in each interval. It does not
 // repeat a report until a call or a restart has succeeded in between. All are counted.
-// Restarts of a link that is ready have the same rate, apart from the faults.
+// Restarts of a link that is ready have the same rate, apart from the faults, and so has its coming up.
 const (
 	faultReportBurst    = 5
 	faultReportInterval = 10 * time.Second
@@ -49,6 +49,9 @@ type link struct {
 	// restartReports holds back "ready" only while saidReady, so that the log's last word is true.
 	restartReports *rate.Limiter
 	saidReady      bool
+	// upReports puts off "ready" after "down", and lateReady runs while it does.
+	upReports *rate.Limiter
+	lateReady *time.Timer
 }
 
 func newLink(s *Switch, name string) *link {
@@ -59,6 +62,7 @@ func newLink(s *Switch, name string) *link {
 		dials:          make(chan struct{}, maxDials),
 		faultReports:   rate.NewLimiter(rate.Every(faultReportInterval), faultReportBurst),
 		restartReports: rate.NewLimiter(rate.Every(faultReportInterval), faultReportBurst),
+		upReports:      rate.NewLimiter(rate.Every(faultReportInterval), faultReportBurst),
 	}
 }
 
@@ -118,11 +122,11 @@ func (l *link) circuits() int {
 // down ends everything on the link.
 func (l *link) down(reason string) {
 	u := l.lapb
+	if l.saidReady {
+		l.report("packet level down: " + reason)
+	}
 	l.lapb, l.serving, l.saidReady = nil, nil, false
 	if u != nil {
-		if u.face.Ready() {
-			l.report("packet level down: " + reason)
-		}
 		u.face.fail(reason)
 	}
 	for x := range l.connections {
@@ -133,11 +137,25 @@ func (l *link) down(reason string) {
 func (l *link) restarted() {
 	l.counts.Restarts++
 	l.counts.Trouble = ""
-	if !l.saidReady || l.restartReports.Allow() {
-		l.report("packet level ready")
-	}
-	l.saidReady = true
+	l.reportReady()
 	l.openPermanents()
+}
+
+// reportReady keeps a peer that restarts or resets the link from filling the log. While the
+// log says that the link is down, the report is put off and not dropped.
+func (l *link) reportReady() {
+	switch {
+	case l.saidReady && !l.restartReports.Allow():
+	case l.saidReady || l.upReports.Allow():
+		l.saidReady = true
+		l.report("packet level ready")
+	case l.lateReady == nil:
+		l.lateReady = l.s.after(faultReportInterval, func() {
+			if l.lateReady = nil; l.ready() && !l.saidReady {
+				l.reportReady()
+			}
+		})
+	}
 }
 
 func (l *link) report(text string) {

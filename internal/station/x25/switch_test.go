@@ -381,3 +381,33 @@ func FuzzSwitch(f *testing.F) {
 		})
 	})
 }
+
+func TestLinkResetsCannotFillTheLog(t *testing.T) {
+	inWorld(t, func(w *world) {
+		hub := w.node("hub", stations{"A": dce(attributes{})}, nil)
+		var said []string
+		hub.options.Report = func(r *api.Report) { said = append(said, r.GetText()) }
+		check := func(count int, last string) {
+			w.Helper()
+			hub.mu.Lock()
+			defer hub.mu.Unlock()
+			if len(said) != count || !strings.Contains(said[len(said)-1], last) {
+				w.Errorf("%d reports ended with %q, want %d and %q", len(said), said[len(said)-1], count, last)
+			}
+		}
+		for range 50 {
+			hub.script("A")
+		}
+		check(2*faultReportBurst, "down")
+		time.Sleep(faultReportInterval)
+		check(2*faultReportBurst+1, "ready")
+
+		// A link that is down again when its turn comes is not reported as ready.
+		hub.script("A")
+		hub.plug("A")
+		time.Sleep(2 * faultReportInterval)
+		check(2*faultReportBurst+2, "down")
+		hub.script("A")
+		check(2*faultReportBurst+3, "ready")
+	})
+}
