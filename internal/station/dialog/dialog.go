@@ -52,8 +52,6 @@ type Link interface {
 	Wake()
 	// Open resets the link.
 	Open()
-	// SetBusy refuses or again admits information frames.
-	SetBusy(busy bool)
 }
 
 // Group is the X.25 packet level of a node.

@@ -118,8 +118,7 @@ type plug struct {
 	resets int
 }
 
-func (p *plug) Open()        { p.resets++ }
-func (p *plug) SetBusy(bool) {}
+func (p *plug) Open() { p.resets++ }
 
 func (p *plug) Wake() {
 	select {
