@@ -125,9 +125,7 @@ func TestQueueCommands(t *testing.T) {
 }
 
 func TestOldReleaseTakesQueuedWork(t *testing.T) {
-	if *oldPrograms == "" {
-		t.Skip("it needs -old")
-	}
+	needOldRelease(t)
 	t.Parallel()
 	testQueueCommands(t, filepath.Join(*oldPrograms, "bnad"))
 }

@@ -26,8 +26,18 @@ import (
 
 var (
 	record      = flag.Bool("record", false, "add today's names to the record of released ones")
-	oldPrograms = flag.String("old", "", "the `folder` of an earlier release's bnad and bnactl")
+	oldPrograms = flag.String("old", "", "the `folder` of an earlier release's bnad and bnactl, named for its commit")
 )
+
+// needOldRelease skips a test without -old. It reports whether that is the first
+// release, which speaks only port protocol 1 and ends a partial copy with a checkpoint.
+func needOldRelease(t *testing.T) (first bool) {
+	t.Helper()
+	if *oldPrograms == "" {
+		t.Skip(".ci/compatibility builds each release, and gives -old")
+	}
+	return filepath.Base(*oldPrograms) == "f9e3302"
+}
 
 const released = "testdata/released"
 
@@ -129,9 +139,7 @@ func TestFirstReleasesFilesOpen(t *testing.T) {
 
 // An old bnactl stands for every program built with that release's package client.
 func TestOldReleaseWorksWithToday(t *testing.T) {
-	if *oldPrograms == "" {
-		t.Skip(".ci/compatibility builds the first release, and gives -old")
-	}
+	needOldRelease(t)
 	programs := testtool.Programs(t, map[string]string{"sort": "exec sort"})
 	nodes := map[string]*node{}
 	for host, text := range testnet.InitFiles(t, testnet.Link{"NEW", "OLD"}) {

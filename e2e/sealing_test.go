@@ -44,10 +44,11 @@ func TestAPinnedKeyOutlivesARestart(t *testing.T) {
 
 // A and C have passwords for each other, and B relays.
 func TestOldReleaseWorksAsEitherEndAndAsTheRelay(t *testing.T) {
-	if *oldPrograms == "" {
-		t.Skip(".ci/compatibility builds the first release, and gives -old")
+	withOldEnd := uint32(2)
+	if needOldRelease(t) {
+		withOldEnd = 1
 	}
-	for old, protocol := range map[string]uint32{"A": 1, "B": 2, "C": 1} {
+	for old, protocol := range map[string]uint32{"A": withOldEnd, "B": 2, "C": withOldEnd} {
 		t.Run("the old one is "+old, func(t *testing.T) {
 			nodes := map[string]*node{}
 			for host, text := range testnet.InitFiles(t, testnet.Link{"A", "B"}, testnet.Link{"B", "C"}) {

@@ -137,11 +137,9 @@ func TestATreesCopySurvivesKillsAtRandom(t *testing.T) {
 	}
 }
 
-// Each mix of releases copies trees, and resumes what the first release left.
+// Each mix of releases copies trees, and resumes what the old one left.
 func TestOldReleaseCopiesWithToday(t *testing.T) {
-	if *oldPrograms == "" {
-		t.Skip(".ci/compatibility builds the first release, and gives -old")
-	}
+	checkpoints := needOldRelease(t)
 	oldBnad, oldBnactl := filepath.Join(*oldPrograms, "bnad"), filepath.Join(*oldPrograms, "bnactl")
 	random := rand.NewChaCha8([32]byte{1})
 	files, large := randomTree(random), make([]byte, 12<<20)
@@ -150,15 +148,18 @@ func TestOldReleaseCopiesWithToday(t *testing.T) {
 	files.write(t, filepath.Join(home, "tree"))
 	succeed(t, os.WriteFile(filepath.Join(home, "large"), large, 0o644))
 
-	// The first release leaves a partial file, with its checkpoint.
+	// The old release leaves a partial file.
 	a, _, pack := startWithPack(t, oldBnad, oldBnad)
 	a.ctl("MODIFY STATION ATOB SPEED=1000000 PACE=TRUE")
 	first := exec.CommandContext(t.Context(), oldBnactl, "--socket", a.socket, "cp", filepath.Join(home, "large"), "B:FILES")
 	succeed(t, first.Start())
 	var partial []byte
-	testnet.Await(t, "a checkpoint", func() bool {
+	testnet.Await(t, "a part to resume from", func() bool {
 		partial, _ = os.ReadFile(filepath.Join(pack, ".large.bnapart"))
-		return len(partial) > len(large)
+		if checkpoints {
+			return len(partial) > len(large)
+		}
+		return bytes.HasPrefix(partial, large[:256<<10])
 	})
 	_, _ = first.Process.Kill(), first.Wait()
 
