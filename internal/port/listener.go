@@ -53,7 +53,7 @@ func (l *Level) Listen(owner Owner, attributes Attributes, subfile SubfileAttrib
 	return ln, nil
 }
 
-// Accept waits for the next caller.
+// Accept waits for the next caller. Once ctx has ended, it leaves callers for a later Accept.
 func (ln *Listener) Accept(ctx context.Context) (*Subport, error) {
 	l := ln.template.level
 	l.lock()
@@ -65,6 +65,9 @@ func (ln *Listener) Accept(ctx context.Context) (*Subport, error) {
 	}
 	if ln.isDone {
 		return nil, ErrClosed
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
 	}
 	s := ln.ready.Pop()
 	s.origin = nil

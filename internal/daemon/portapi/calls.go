@@ -70,7 +70,9 @@ func (s *Server) Accept(ctx context.Context, request *api.PortHandle) (*api.Open
 		return nil, status.Errorf(codes.InvalidArgument, "port %d is not a listener", h.number)
 	}
 	dialog, err := h.listener.Accept(ctx)
-	return s.opened(ctx, h.session.number, dialog, err)
+	// The Go client hears the reply to a call that it has cancelled, so a caller that has
+	// left the listener is not aborted for that.
+	return s.opened(context.WithoutCancel(ctx), h.session.number, dialog, err)
 }
 
 // Probe opens a dialog with a host's echo or discard service.

@@ -52,9 +52,13 @@ func (s *Server) add(session *session, h *handle, need usage) (uint32, error) {
 }
 
 // Adopt hands an open subport to one of the caller's sessions, and returns its
-// port number. On failure the subport is aborted.
+// port number. On failure the subport is aborted. It fails once ctx has ended, since
+// the number would then reach nobody.
 func (s *Server) Adopt(ctx context.Context, sessionNumber uint32, dialog *port.Subport) (uint32, error) {
 	session, err := s.session(ctx, sessionNumber)
+	if err == nil {
+		err = statusOf(ctx.Err())
+	}
 	if err != nil {
 		dialog.Abort()
 		return 0, err
