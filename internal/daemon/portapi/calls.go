@@ -41,13 +41,18 @@ func (s *Server) Listen(ctx context.Context, request *api.DeclareRequest) (*api.
 	if err != nil {
 		return nil, err
 	}
+	// A listener matches waiting callers at once, so the limits are checked before it is made.
+	need := usage{listeners: 1, guardBytes: fileUsage(request.GetAttributes()).guardBytes}
+	if err := session.account.change(usage{}, need); err != nil {
+		return nil, err
+	}
 	callers := merge(port.SubfileAttributes{}, request.GetSubfiles())
 	listener, err := s.node.Ports().Listen(port.User(caller.FromContext(ctx)), attributes, callers)
 	if err != nil {
+		_ = session.account.change(need, usage{}) // giving back cannot fail
 		return nil, statusOf(err)
 	}
-	need := usage{listeners: 1, guardBytes: fileUsage(request.GetAttributes()).guardBytes}
-	number, err := s.add(session, &handle{listener: listener}, need)
+	number, err := s.add(session, &handle{listener: listener, usage: need}, need)
 	return &api.PortHandle{Port: number}, err
 }
 

@@ -77,3 +77,21 @@ func TestCancelledCallsLeaveNoDialog(t *testing.T) {
 		}
 	})
 }
+
+func TestRefusedListenLeavesCallersWaiting(t *testing.T) {
+	callDirectly(t, func(t *testing.T, c directCaller) {
+		if _, err := c.Listen(c.ctx, titled("NOT A TITLE", 1)); status.Code(err) != codes.InvalidArgument {
+			t.Fatalf("got %v", err)
+		}
+		for range MaxListeners {
+			must(c.Listen(c.ctx, titled("OTHER", 1)))
+		}
+		waiting := c.offer("T", 1)
+		if _, err := c.Listen(c.ctx, titled("T", 1)); status.Code(err) != codes.ResourceExhausted {
+			t.Fatalf("got %v", err)
+		}
+		if state := c.subfile(waiting, 1).GetState(); state != api.FileState_FILE_STATE_OFFERED {
+			t.Errorf("the caller is %v", state)
+		}
+	})
+}

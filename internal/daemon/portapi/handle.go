@@ -29,11 +29,11 @@ type handle struct {
 	usage    usage
 }
 
-// add gives a new handle its number, or else disposes of it.
+// add raises a new handle's usage to need and gives it its number, or else disposes of it.
 func (s *Server) add(session *session, h *handle, need usage) (uint32, error) {
 	h.session = session
 	h.ctx, h.cancel = context.WithCancel(context.Background())
-	err := session.account.change(usage{}, need)
+	err := session.account.change(h.usage, need)
 	if err == nil {
 		h.usage = need
 		s.mu.Lock()
