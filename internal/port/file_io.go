@@ -2,6 +2,7 @@ package port
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 
@@ -45,9 +46,17 @@ func (f *File) want() {
 }
 
 // Broadcast writes a message to every subfile that has been opened and not
-// closed. One that has no room does not delay the others.
+// closed. Those that have room get it first, and it then waits for the others in turn.
+// One that is still full when ctx ends fails as with DONTWAIT, so that its SUBFILEERROR
+// tells whom the message missed.
 func (f *File) Broadcast(ctx context.Context, text []byte) error {
-	return f.broadcast(text, func(s *Subport) error { return s.writeText(ctx, text) })
+	return f.broadcast(text, func(s *Subport) error {
+		err := s.writeText(ctx, text)
+		if err != nil && errors.Is(err, ctx.Err()) {
+			return s.noBuffer()
+		}
+		return err
+	})
 }
 
 // TryBroadcast is Broadcast with DONTWAIT.

@@ -314,3 +314,17 @@ func TestAccounting(t *testing.T) {
 		}
 	})
 }
+
+func TestBroadcastThatGivesUpMarksTheFullSubfiles(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		a := n.start("A")
+		x, _ := talk(t, a, a)
+		for x.Status().Events&OutputEvent != 0 {
+			send(t, x, "text")
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		wantError(t, x.file.Broadcast(ctx, nil), ErrBroadcast)
+		wantEqual(t, "SUBFILEERROR", x.Status().Error, NoBuffer)
+	})
+}

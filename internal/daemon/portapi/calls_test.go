@@ -4,9 +4,11 @@ import (
 	"context"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/auth/caller"
@@ -92,6 +94,24 @@ func TestRefusedListenLeavesCallersWaiting(t *testing.T) {
 		}
 		if state := c.subfile(waiting, 1).GetState(); state != api.FileState_FILE_STATE_OFFERED {
 			t.Errorf("the caller is %v", state)
+		}
+	})
+}
+
+// fill writes to a subfile until it takes no more.
+func (c directCaller) fill(number, index uint32) {
+	write := &api.WritePortRequest{Port: number, Subfile: index, Messages: [][]byte{{1}}, Timeout: durationpb.New(0)}
+	for must(c.Write(c.ctx, write)).GetWritten() > 0 {
+	}
+}
+
+func TestBroadcastThatTimesOutNamesWhomItMissed(t *testing.T) {
+	callDirectly(t, func(t *testing.T, c directCaller) {
+		hub, _ := c.offer("T", 2), c.offer("T", 2)
+		c.fill(hub, 2)
+		write := &api.WritePortRequest{Port: hub, Messages: [][]byte{{2}}, Timeout: durationpb.New(time.Second)}
+		if outcome := must(c.Write(c.ctx, write)).GetOutcome(); outcome.GetResult() != api.PortResult_PORT_RESULT_SOME_SUBFILES_FAILED {
+			t.Errorf("one subfile took the message, and the outcome is %v", outcome)
 		}
 	})
 }
