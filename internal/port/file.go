@@ -1,7 +1,9 @@
 package port
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/openbna/bna/api"
@@ -208,9 +210,18 @@ func (f *File) OpenAll(ctx context.Context, option OpenOption) error {
 	return failure.as(ErrOpenAll)
 }
 
-// CloseAll closes every subfile that is not CLOSED, and waits for all of them.
+// CloseAll closes every subfile that is not CLOSED, and waits for all of them. If ctx
+// ends first, the error is ctx's alone, since the closes go on and have no result yet.
 func (f *File) CloseAll(ctx context.Context) error {
-	return f.closeAll(func(s *Subport) error { return s.awaitClose(ctx) })
+	var cutShort error
+	err := f.closeAll(func(s *Subport) error {
+		err := s.awaitClose(ctx)
+		if err != nil && errors.Is(err, ctx.Err()) {
+			cutShort = err
+		}
+		return err
+	})
+	return cmp.Or(cutShort, err)
 }
 
 // StartCloseAll is CloseAll with DONTWAIT.

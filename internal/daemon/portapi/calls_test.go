@@ -115,3 +115,16 @@ func TestBroadcastThatTimesOutNamesWhomItMissed(t *testing.T) {
 		}
 	})
 }
+
+// The Go client aborts a close that its context has ended, and knows it by this status.
+func TestCancelledCloseOfAllSubfilesSaysSo(t *testing.T) {
+	callDirectly(t, func(t *testing.T, c directCaller) {
+		hub, _ := c.offer("T", 2), c.offer("T", 2)
+		c.fill(hub, 2)
+		ctx, cancel := context.WithCancel(c.ctx)
+		time.AfterFunc(time.Second, cancel)
+		if outcome, err := c.Close(ctx, &api.ClosePortRequest{Port: hub}); status.Code(err) != codes.Canceled {
+			t.Errorf("got %v, %v", outcome, err)
+		}
+	})
+}
