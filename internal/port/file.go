@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/port/fifo"
@@ -58,6 +59,16 @@ func (q *subportQueue) front(deserves func(*Subport) bool) *Subport {
 		}
 	}
 	return nil
+}
+
+// keep removes the members whose index is over limit, and frees their room.
+func (q *subportQueue) keep(limit int) {
+	all := q.Queue
+	for q.Queue = (fifo.Queue[*Subport]{}); all.Len() > 0; {
+		if s := all.Pop(); s.index <= limit {
+			q.Push(s)
+		}
+	}
 }
 
 // FileStatus is the attributes of a file that can be read.
@@ -164,6 +175,14 @@ func (f *File) Set(attributes Attributes) error {
 		return fmt.Errorf("%w: the file's attributes can be set only while every subfile is closed", ErrAlreadyOpen)
 	}
 	f.attributes = attributes
+	if limit := attributes.MaxSubfiles; limit < len(f.subfiles) {
+		// The subfiles past the limit are forgotten. Nobody could reset their events, and
+		// their memory no longer counts against the user.
+		f.subfiles = slices.Clone(f.subfiles[:limit])
+		f.readable.keep(limit)
+		f.changed.keep(limit)
+		f.starved.keep(limit)
+	}
 	return nil
 }
 

@@ -328,3 +328,21 @@ func TestBroadcastThatGivesUpMarksTheFullSubfiles(t *testing.T) {
 		wantEqual(t, "SUBFILEERROR", x.Status().Error, NoBuffer)
 	})
 }
+
+func TestLoweringMaxSubfilesForgetsTheRest(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		f := must(n.start("A").NewFile(user("ANN"), Attributes{Title: "P", MaxSubfiles: 100}))
+		wantError(t, f.OpenAll(t.Context(), Offer), nil)
+		wantError(t, f.CloseAll(t.Context()), nil)
+		former := must(f.Subfile(2))
+		wantError(t, f.Set(Attributes{Title: "P"}), nil)
+		wantEqual(t, "CHANGEDSUBFILE", f.Status().ChangedSubfile, 1)
+		must(f.Subfile(1)).State()
+		wantEqual(t, "CHANGEDSUBFILE", f.Status().ChangedSubfile, 0)
+		wantEqual(t, "their memory is freed", cap(f.subfiles) < 10, true)
+
+		wantError(t, f.Set(Attributes{Title: "P", MaxSubfiles: 2}), nil)
+		wantError(t, former.Open(t.Context(), Offer), ErrBadSubfileIndex)
+		wantError(t, must(f.Subfile(2)).Open(t.Context(), Offer), nil)
+	})
+}

@@ -29,6 +29,9 @@ func (s *Subport) startOpen(option OpenOption) error {
 	if err := cmp.Or(s.file.checkIndex(s.index), s.file.checkRoom()); err != nil {
 		return err
 	}
+	if s.file.subfile(s.index) != s {
+		return fmt.Errorf("%w: subfile %d was dropped when MAXSUBFILES was lowered", ErrBadSubfileIndex, s.index)
+	}
 	s.origin = nil
 	s.conclude(nil)
 	s.acquire()
