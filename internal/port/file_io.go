@@ -38,11 +38,14 @@ func (f *File) nextReadable() (*Subport, error) {
 	return nil, ErrNoData
 }
 
-// want lets one starved subfile have input, for a reader that finds none.
-func (f *File) want() {
-	if f.census == 0 && f.starved.front(func(s *Subport) bool { return s.dialog != nil && s.dialog.Starved() }) != nil {
-		f.starved.take().want()
+// want lets one starved subfile have input, for a reader that finds none. It reports
+// whether there was one.
+func (f *File) want() bool {
+	if f.census > 0 || f.starved.front(func(s *Subport) bool { return s.dialog != nil && s.dialog.Starved() }) == nil {
+		return false
 	}
+	f.starved.take().want()
+	return true
 }
 
 // Broadcast writes a message to every subfile that has been opened and not

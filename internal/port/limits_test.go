@@ -1,6 +1,7 @@
 package port
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"io"
@@ -71,6 +72,34 @@ func TestSpentBudgetStillServesAWaitingReader(t *testing.T) {
 			wantError(t, err, nil)
 			m.Release()
 		}
+	})
+}
+
+func TestSpentBudgetServesAReaderOfAnySubfileThoughSomeAreIdle(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		a := n.start("A")
+		long := strings.Repeat("x", 60000)
+		f := must(a.NewFile(user("ANN"), Attributes{Title: "P", MaxSubfiles: 3}))
+		wantError(t, f.OpenAll(t.Context(), Offer), nil)
+		writers := []*Subport{a.offer("P", ""), a.offer("P", ""), a.offer("P", "")}
+		for a.Statistics().QueuedBytes < subport.BudgetBytes {
+			x, _ := talk(t, a, a)
+			send(t, x, long)
+		}
+		// Each subfile is read empty, and then takes nothing until a reader waits for it.
+		for _, x := range writers {
+			send(t, x, "short")
+		}
+		for range writers {
+			_, m, err := f.TryRead()
+			wantError(t, err, nil)
+			m.Release()
+		}
+		send(t, writers[2], long)
+		pause(time.Minute) // until no timer is left to look at the subfiles again
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		wantError(t, f.AwaitInput(ctx), nil)
 	})
 }
 
