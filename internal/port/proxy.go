@@ -94,22 +94,9 @@ func (s *Subport) Settle(n int) {
 	}
 }
 
-// Credit returns the bytes of buffers that the output has room for, which shrinks
-// when the node's memory is short. It may be 0 while OutputEvent admits one
-// message more.
-func (s *Subport) Credit() int {
-	s.file.level.lock()
-	defer s.file.level.unlock()
-	if s.events()&OutputEvent == 0 {
-		s.noticed.events &^= OutputEvent
-		return 0
-	}
-	return s.dialog.Credit()
-}
-
-// Force is TryWrite with no limit on the queue, which the proxy must bound by
-// Credit. It takes every message. The program believes them written, so after an
-// error the close reports that data was lost.
+// Force is TryWrite with no limit on the queue, which the proxy must bound by granting
+// credit only while OutputEvent is set. It takes every message. The program believes them
+// written, so after an error the close reports that data was lost.
 func (s *Subport) Force(messages []*buffer.Buffer) (err error) {
 	s.file.level.lock()
 	defer s.file.level.unlock()

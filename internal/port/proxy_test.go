@@ -49,7 +49,7 @@ func TestNotifyGivesEachEventAsItHappens(t *testing.T) {
 		}
 		wantError(t, x.Force(batch), nil)
 		pause(time.Second)
-		wantEqual(t, "credit", x.Credit(), 0)
+		wantEqual(t, "room", x.Status().Events&OutputEvent, 0)
 		wantEqual(t, "events", len(heard), 0)
 		for range batch {
 			expect(t, y, "")
