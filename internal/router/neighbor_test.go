@@ -310,3 +310,32 @@ func TestWellFormedEventsInAnyOrder(t *testing.T) {
 		})
 	}
 }
+
+func TestAQuietNeighborsPenaltyFollowsTheTables(t *testing.T) {
+	t.Run("a second neighbor comes", func(t *testing.T) {
+		simulate(t, func(w *network) {
+			only := w.join(1, 2, fast)
+			w.join(2, 3, fast)
+			w.run(time.Second)
+			only.outlet.SetQuiet(true)
+			w.join(1, 3, 9600)
+			w.run(time.Second)
+			w.expectRoute(1, 3, "3:1/225")
+			w.expectRoute(1, 2, "3:1/227")
+			only.outlet.SetQuiet(false)
+			w.run(time.Second)
+			w.expectRoute(1, 2, "2:1/1")
+		})
+	})
+	t.Run("MAXRESISTANCEFACTOR falls", func(t *testing.T) {
+		simulate(t, func(w *network) {
+			quiet := w.join(1, 2, fast)
+			w.join(1, 3, fast)
+			w.run(time.Second)
+			quiet.outlet.SetQuiet(true)
+			w.node(1).configure(func(c *config.Node) { c.MaxResistance = 1000 })
+			w.run(time.Second)
+			w.expectRoute(1, 2, "2:1/1")
+		})
+	})
+}

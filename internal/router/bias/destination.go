@@ -145,6 +145,7 @@ func (t *Table) entry(d *destination) wire.NetChangeEntry {
 }
 
 func (t *Table) settleAll() {
+	t.penalize()
 	for _, d := range t.destinations {
 		t.settle(d)
 	}

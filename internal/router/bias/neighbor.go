@@ -33,6 +33,7 @@ type neighbor struct {
 	// local is this end's resistance for the link, and working is the larger of the two ends'.
 	local, working uint16
 	// penalty is added to the routings through a neighbor that has gone quiet.
+	quiet       bool
 	penalty     uint16
 	segmentSize int
 	pdn         uint8
@@ -113,14 +114,21 @@ func (t *Table) SetLinks(now Time, address wire.NodeAddress, links []queue.Link)
 // SetQuiet makes the routings through a neighbor that has stopped answering worse than
 // nearly any other, here and upstream. They stay usable, so nothing becomes unreachable.
 func (t *Table) SetQuiet(now Time, address wire.NodeAddress, quiet bool) {
-	var penalty uint16
-	if quiet && len(t.neighbors) > 1 { // with one neighbor, no path can avoid it
-		penalty = t.config.MaxResistance / 4
-	}
-	if n := t.findNeighbor(address); n != nil && n.penalty != penalty {
-		t.now, n.penalty = now, penalty
+	if n := t.findNeighbor(address); n != nil && n.quiet != quiet {
+		t.now, n.quiet = now, quiet
 		t.settleAll()
 		t.flush()
+	}
+}
+
+// penalize works out the penalties afresh, since MAXRF and the number of neighbors can
+// change while a neighbor is quiet. Every destination must be settled afterward.
+func (t *Table) penalize() {
+	for _, n := range t.neighbors {
+		n.penalty = 0
+		if n.quiet && len(t.neighbors) > 1 { // with one neighbor, no path can avoid it
+			n.penalty = t.config.MaxResistance / 4
+		}
 	}
 }
 
