@@ -112,7 +112,7 @@ func (t *Table) SetLinks(now Time, address wire.NodeAddress, links []queue.Link)
 }
 
 // SetQuiet makes the routings through a neighbor that has stopped answering worse than
-// nearly any other, here and upstream. They stay usable, so nothing becomes unreachable.
+// nearly any other, here and upstream. They stay usable here, so this node loses no destination.
 func (t *Table) SetQuiet(now Time, address wire.NodeAddress, quiet bool) {
 	if n := t.findNeighbor(address); n != nil && n.quiet != quiet {
 		t.now, n.quiet = now, quiet
