@@ -25,6 +25,10 @@ func (r *Router) receiveControl(from wire.NodeAddress, one []*buffer.Buffer) {
 		r.discard(from, one, misaddressed, errRelayedUpdate)
 		return
 	}
+	if mine && frame.Origin() == r.self {
+		r.discard(from, one, misaddressed, errOwnAddress)
+		return
+	}
 	// Other units pass unread, so that later versions can add to them.
 	if !mine && kind != wire.ControlTrace && (kind != wire.ControlTraceResult || r.reaches(frame.Destination())) {
 		r.relay(from, one, frame.Destination())

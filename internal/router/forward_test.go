@@ -148,6 +148,16 @@ func TestBadFramesAreCountedAndReportedWithoutText(t *testing.T) {
 	})
 }
 
+func TestAControlFrameCannotClaimThisNodeAsItsOrigin(t *testing.T) {
+	simulate(t, func(w *network) {
+		n := w.node(1)
+		n.Receive(2, []*buffer.Buffer{queue.ControlFrame(1, 1, wire.Narrative{Text: "hello"})})
+		expect(w, "narratives", len(n.reported(api.ReportKind_REPORT_KIND_NARRATIVE, "")), 0)
+		expect(w, "misaddressed", n.Counters().Discarded["misaddressed"], 1)
+		expect(w, "reports", len(n.reported(routerError, "two nodes may share an address")), 1)
+	})
+}
+
 func TestWaitingSenderIsWokenByANewRoute(t *testing.T) {
 	simulate(t, func(w *network) {
 		w.join(1, 2, 1200)
