@@ -176,6 +176,11 @@ func (c *Channel) establish(now time.Duration, s *Session, lifetime time.Duratio
 	if restarted && s.began < c.peerSince {
 		return // a relay has held back the end of a former incarnation's handshake
 	}
+	// The other host can delay its VERDICT, and a third may have taken the name meanwhile.
+	if reason := c.owner.CheckName(s.peer.Host); reason != "" {
+		c.owner.Failed(reason)
+		return
+	}
 	if restarted || !known {
 		c.events++
 		c.sessions, c.peerSince = [keptSessions]*Session{}, c.events

@@ -23,10 +23,12 @@ type end struct {
 	self     Self
 	sent     []*buffer.Buffer
 	failures []string
+	// nameRefusal is what CheckName answers.
+	nameRefusal string
 }
 
-func (e *end) Self() Self            { return e.self }
-func (*end) CheckName(string) string { return "" }
+func (e *end) Self() Self              { return e.self }
+func (e *end) CheckName(string) string { return e.nameRefusal }
 func (*end) Timeouts() greeting.Timeouts {
 	return greeting.Timeouts{First: time.Second, Longest: time.Minute}
 }
@@ -117,6 +119,22 @@ func TestNoSessionWithTheWrongKeyPasswordOrNode(t *testing.T) {
 					t.Errorf("with the fault %q at side %d, %s has a session: %v", fault, side, e.self.Host, has)
 				}
 			}
+		}
+	}
+}
+
+func TestNoSessionIfTheNameIsTakenDuringTheHandshake(t *testing.T) {
+	for side := range 2 {
+		a, b := pair()
+		judge := []*end{a, b}[side]
+		a.Current(now)
+		converse(a, b, func(to *end, frame []byte) {
+			if to == judge && wire.IsSealed(frame) { // the VERDICT, which the other host can delay
+				judge.nameRefusal = "a duplicate"
+			}
+		})
+		if _, has := judge.Peer(); has || len(judge.failures) != 1 {
+			t.Errorf("%s has a session: %v; its failures are %q", judge.self.Host, has, judge.failures)
 		}
 	}
 }
