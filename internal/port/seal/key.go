@@ -87,6 +87,12 @@ func withAdvice(err error, afresh string) error {
 // load reads a file of the state directory, if it has the version that store writes.
 func load[T any](path string, into *T) error {
 	saved, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		// A link to a volume that is not mounted yet must not pass for a first start.
+		if target, linkErr := os.Readlink(path); linkErr == nil {
+			return fmt.Errorf("%s is a link to %s, which does not exist", path, target)
+		}
+	}
 	if err != nil {
 		return err
 	}

@@ -269,3 +269,19 @@ func TestAKeyFileThatCannotBeReadIsKept(t *testing.T) {
 		}
 	}
 }
+
+func TestALinkToAMissingFileIsKept(t *testing.T) {
+	dir := t.TempDir()
+	for _, name := range []string{KeyFile, KnownFile} {
+		if err := os.Symlink(filepath.Join(dir, "unmounted", name), filepath.Join(dir, name)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	_, err := LoadKey(dir)
+	if _, linkErr := os.Readlink(filepath.Join(dir, KeyFile)); err == nil || linkErr != nil {
+		t.Errorf("loading the key gave %v, and reading the link then %v", err, linkErr)
+	}
+	if _, err := LoadKnown(dir, nil); err == nil {
+		t.Error("the other hosts' keys were taken to be none")
+	}
+}
