@@ -80,7 +80,8 @@ type Owner interface {
 	// Claimed hears the incarnation in a greeting of protocol 2. It reports whether dialogs
 	// rest on a handshake, whose word on the host's name then stands.
 	Claimed(incarnation uint64) (proved bool)
-	// Agreed hears of each change of protocol. The first is from 0.
+	// Agreed hears of each change of protocol, of which the first is from 0. It also hears of
+	// each new name, since that host may have spoken a later protocol before.
 	Agreed(former, protocol uint8)
 	Validated()
 	// Lost ends the dialogs with the host.
@@ -262,7 +263,7 @@ func (e *Exchange) ReceiveIdentification(now time.Duration, f wire.PLMIdentifica
 	if renamed {
 		e.owner.Renamed(f.Host)
 	}
-	if protocol != former {
+	if protocol != former || renamed {
 		e.owner.Agreed(former, protocol)
 	}
 	e.identified = true
