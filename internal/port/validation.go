@@ -109,7 +109,8 @@ func (g *greetedHost) Claimed(incarnation uint64) bool {
 	default:
 		h.closeChannel() // the next dialog shakes hands afresh
 	}
-	return h.plm != nil
+	_, proved := h.peer()
+	return proved
 }
 
 func (g *greetedHost) Probe() bool {
@@ -129,7 +130,7 @@ func (g *greetedHost) GraceEnded() {
 
 func (g *greetedHost) Refused(news string) {
 	g.level.counts.hostRefusals++
-	if news != "" {
+	if news != "" && g.level.warnings.Allow() {
 		(*host)(g).report(api.ReportKind_REPORT_KIND_HOST_REFUSED, "is refused: "+news)
 	}
 	(*host)(g).touch()

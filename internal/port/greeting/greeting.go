@@ -77,8 +77,8 @@ type Owner interface {
 	// Refused hears of each refusal, with the reason unless that is the same as the last.
 	Refused(news string)
 	Renamed(name string)
-	// Claimed hears the incarnation in a greeting of protocol 2. It reports whether dialogs
-	// rest on a handshake, whose word on the host's name then stands.
+	// Claimed hears the incarnation in a greeting of protocol 2. It reports whether a session
+	// remains, since its handshake's word on the host's name then stands.
 	Claimed(incarnation uint64) (proved bool)
 	// Agreed hears of each change of protocol, of which the first is from 0. It also hears of
 	// each new name, since that host may have spoken a later protocol before.
@@ -234,9 +234,11 @@ func (e *Exchange) ReceiveIdentification(now time.Duration, f wire.PLMIdentifica
 	renamed := wire.FoldName(f.Host) != wire.FoldName(e.owner.Name())
 	former := e.protocol
 	restarted := e.incarnation != 0 && (f.Incarnation != e.incarnation || protocol != former) || renamed && e.Known()
+	if protocol == Sealed && e.owner.Claimed(f.Incarnation) {
+		renamed = false
+	}
 	if protocol == Sealed && former == Sealed {
-		proved := e.owner.Claimed(f.Incarnation)
-		restarted, renamed = false, renamed && !proved
+		restarted = false
 	} else if f.Incarnation < e.incarnation && e.owner.Probe() {
 		// Incarnations grow with the clock, so a lesser one is probably an old frame. If the
 		// host did restart, it aborts the probe, and is believed next time.
