@@ -62,6 +62,9 @@ func (n *Node) commit(d *command.Draft) {
 	})
 	n.ports.Configure(d.Config)
 	n.configureFeatures(d.Config)
+	if d.NamesProgramGuard {
+		n.programs.withdrawStale()
+	}
 	n.programs.configure(d.Config)
 	n.alternates.configure(n, d.Config)
 	switch {

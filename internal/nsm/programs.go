@@ -57,8 +57,8 @@ func (p *programs) configure(c *config.Node) {
 	}
 }
 
-// reload offers again each port whose guard file has changed.
-func (p *programs) reload(c *config.Node) {
+// withdrawStale withdraws each port whose guard file has changed, for configure to offer again.
+func (p *programs) withdrawStale() {
 	for _, open := range p.open {
 		if open.guard == nil {
 			continue
@@ -67,7 +67,6 @@ func (p *programs) reload(c *config.Node) {
 			p.withdraw(open)
 		}
 	}
-	p.configure(c)
 }
 
 func (p *programs) withdraw(open *programPort) {

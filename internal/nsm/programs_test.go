@@ -1,6 +1,9 @@
 package nsm
 
 import (
+	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -105,6 +108,32 @@ func TestProgramAgentsAreLimitedAndGuarded(t *testing.T) {
 		a.must("PROGRAMAGENTSECURITY = PRIVATE ANN")
 		if _, err := a.agent("BOB", ""); err == nil {
 			w.t.Error("PRIVATE ANN admitted BOB")
+		}
+		a.mustAgent("ANN", "").gets("WT", "OK")
+	})
+}
+
+func TestNamingAGuardFileAgainReadsItAgain(t *testing.T) {
+	inWorld(t, func(w *world) {
+		path := filepath.Join(w.t.TempDir(), "guard")
+		allow := func(rule string) {
+			if err := os.WriteFile(path, []byte(rule), 0o600); err != nil {
+				w.t.Fatal(err)
+			}
+		}
+		allow("ALLOW BOB")
+		guarded := fmt.Sprintf("PROGRAMAGENTSECURITY = GUARDED %q", path)
+		a := w.start("A", guarded+"; PROGRAM OPS")
+		bob := a.mustAgent("BOB", "")
+		a.must(guarded)
+		bob.gets("WT", "OK")
+
+		allow("ALLOW ANN")
+		a.must("MAXPROGRAMAGENTS = 5") // no other command reads the file
+		bob.gets("WT", "OK")
+		a.must(guarded)
+		if _, err := a.agent("BOB", ""); err == nil {
+			w.t.Error("the old rules admitted BOB")
 		}
 		a.mustAgent("ANN", "").gets("WT", "OK")
 	})

@@ -192,7 +192,6 @@ func (n *Node) replaceConfiguration(ctx context.Context, id caller.Identity) (*a
 	n.warn(done.Warnings...)
 	n.commit(d)
 	tellFeatures(n, func(f *feature.Running) func(*config.Node) { return f.Reload }, d.Config)
-	n.programs.reload(d.Config)
 	f.taken.Store(next)
 	return done, slices.DeleteFunc(slices.Clone(next.operations), func(s *step) bool {
 		return slices.ContainsFunc(old.operations, func(earlier *step) bool { return strings.EqualFold(earlier.text, s.text) })

@@ -19,6 +19,9 @@ type Draft struct {
 	// Entered is set once the node has been in the network, and Automatic if the last
 	// ENDINIT came from a file.
 	Entered, Automatic bool
+	// NamesProgramGuard is set once a command has named the guard file of program agents. Its
+	// rules are no part of Config, so they may have changed although Config has not.
+	NamesProgramGuard bool
 
 	// Running is the configuration that RELOAD would replace with Config, or else nil.
 	Running *config.Node
