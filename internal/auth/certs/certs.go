@@ -44,10 +44,10 @@ type Credentials struct {
 // A reader is textfile.Read or textfile.ReadPlain.
 type reader func(path string, limit int64) ([]byte, error)
 
-// Load reads the files that flags name, which may be pipes.
+// Load reads files that are read only once, which may be pipes.
 func (f Files) Load() (*Credentials, error) { return f.load(textfile.Read) }
 
-// LoadPlain reads the files that a station's attributes name, and never waits on a pipe.
+// LoadPlain reads the files of a station or of the gRPC server, and never waits on a pipe.
 func (f Files) LoadPlain() (*Credentials, error) { return f.load(textfile.ReadPlain) }
 
 func (f Files) load(read reader) (*Credentials, error) {

@@ -3,6 +3,7 @@ package certs
 import (
 	"bytes"
 	"crypto/tls"
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -134,5 +135,26 @@ func TestFilesSavedOnWindows(t *testing.T) {
 	}
 	if address, ok := NodeAddress(must(node.Load()).pair.Leaf); address != 2 || !ok {
 		t.Errorf("got node %d", address)
+	}
+}
+
+// A pipe gives its text once, and the server reads its files for each connection.
+func TestAServerRefusesAPipeAtOnce(t *testing.T) {
+	_, node, _ := network(t)
+	r, w, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer r.Close()
+	must(w.Write(must(os.ReadFile(node.Key))))
+	w.Close()
+	node.Key = fmt.Sprintf("/dev/fd/%d", r.Fd())
+	server, err := node.ServerConfig()
+	if err == nil {
+		_, err = server.GetConfigForClient(nil)
+		t.Fatalf("the server started, and its first connection got: %v", err)
+	}
+	if !strings.Contains(err.Error(), "not a plain file") {
+		t.Error(err)
 	}
 }

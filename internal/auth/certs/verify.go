@@ -96,23 +96,23 @@ func (c *Credentials) Explain(err error) error {
 }
 
 // loadAs reads the files, and checks that the certificate is fit for a role.
-func (f Files) loadAs(requireRole func(*x509.Certificate) error) (*Credentials, error) {
-	c, err := f.Load()
+func loadAs(load func() (*Credentials, error), requireRole func(*x509.Certificate) error) (*Credentials, error) {
+	c, err := load()
 	if err != nil {
 		return nil, err
 	}
 	if err := checkOwnTerms(c.pair.Leaf, requireRole); err != nil {
-		return nil, fmt.Errorf("the certificate %s %w", f.Certificate, err)
+		return nil, fmt.Errorf("the certificate %s %w", c.files.Certificate, err)
 	}
 	return c, nil
 }
 
 // ServerConfig returns the configuration of a node's gRPC server, which admits
 // only operators. It reads the files again for each connection, so that they
-// can be renewed.
+// can be renewed, and so refuses a pipe.
 func (f Files) ServerConfig() (*tls.Config, error) {
 	load := func(*tls.ClientHelloInfo) (*tls.Config, error) {
-		c, err := f.loadAs(requireNode)
+		c, err := loadAs(f.LoadPlain, requireNode)
 		if err != nil {
 			return nil, err
 		}
@@ -136,7 +136,7 @@ func (f Files) ServerConfig() (*tls.Config, error) {
 // ClientConfig returns an operator's configuration for a node's gRPC server,
 // whose certificate must name the host that is dialed.
 func (f Files) ClientConfig() (*tls.Config, error) {
-	c, err := f.loadAs(requireOperator)
+	c, err := loadAs(f.Load, requireOperator)
 	if err != nil {
 		return nil, err
 	}
