@@ -148,10 +148,11 @@ func (s *survey) learn(p probe, trace *api.Trace, now time.Time) {
 // link that any route uses is also the best route between its own ends.
 func (s *survey) learnHop(hop *api.TraceHop, destination uint32, now time.Time) {
 	node, via := hop.GetNode(), hop.GetVia()
-	if node == s.self || via == 0 || via == node || !s.reaches(node) || !s.reaches(via) {
+	if node == s.self || via == 0 || via == node || !s.reaches(node) {
 		return
 	}
-	if next := endsOf(node, via); via != s.self {
+	// A next node that is not on the map adds no link, but still shows that the route is not direct.
+	if next := endsOf(node, via); via != s.self && s.reaches(via) {
 		s.see(link{ends: next, Resistance: hop.GetLinkResistance(), State: linkUp}, now)
 		s.due[probe{next.Low, next.High}] = now.Add(recheckInterval)
 	}

@@ -15,6 +15,7 @@ import (
 // model is a network whose links all have resistance 1, as seen from node 1.
 type model struct {
 	links  []ends
+	hidden uint32 // a node that is not in the table, as under VALIDATE or past MaxRows
 	now    time.Time
 	survey survey
 }
@@ -51,7 +52,7 @@ func (m *model) look(seconds int) (last networkMap, traces int) {
 		m.now = m.now.Add(time.Second)
 		v := &view{Time: m.now, Node: 1}
 		for node, path := range m.pathsFrom(1) {
-			if hops := uint32(len(path) - 1); hops > 0 {
+			if hops := uint32(len(path) - 1); hops > 0 && node != m.hidden {
 				v.Routes.Rows = append(v.Routes.Rows, route{Node: node, Host: fmt.Sprint("H", node), Reachable: true, routing: routing{path[1], hops, hops}})
 			}
 			if len(path) == 2 {
@@ -116,6 +117,20 @@ func TestLinksThatFailAreMarkedAndLaterForgotten(t *testing.T) {
 	m.now = m.now.Add(lostLinkTime)
 	if drawn, _ = m.look(3); len(drawn.Links) != len(m.links) || len(drawn.Nodes) != 8 {
 		t.Errorf("old links or nodes remain: %+v", drawn)
+	}
+}
+
+func TestAPathThroughAnUnknownNodeIsAnAnswerToo(t *testing.T) {
+	// Nodes 4 and 5 are linked, and have a second path through node 6.
+	m := &model{now: time.Unix(0, 0), hidden: 6, links: []ends{{1, 2}, {1, 3}, {2, 4}, {3, 5}, {4, 5}, {4, 6}, {5, 6}}}
+	m.look(3)
+	m.links = slices.DeleteFunc(m.links, func(e ends) bool { return e == ends{4, 5} })
+	drawn, traces := m.look(90)
+	if diff := cmp.Diff([]ends{{4, 5}}, linksIn(drawn, linkLost)); diff != "" {
+		t.Errorf("lost:\n%s", diff)
+	}
+	if paths, links := 4, 3; traces > 3*(paths+links) {
+		t.Errorf("%d traces were run in 90 s", traces)
 	}
 }
 
