@@ -96,3 +96,20 @@ func TestThePageFollowsTheNetworkInABrowser(t *testing.T) {
 	hosts["A"].Stop()
 	await("#gone", "not answering")
 }
+
+func TestTheMapFollowsANodeThatChangesItsAddress(t *testing.T) {
+	t.Parallel()
+	chromium := testtool.Need(t, "chromium")
+	h := testnet.Start(t, "HOSTNAME = A; LOCALIDENTITY = #1;")
+	ctx := browse(t, chromium, h.HTTP)
+	awaitNode := func(node string) {
+		t.Helper()
+		testnet.Await(t, "the map to show node "+node, func() bool {
+			shown, err := chromedp.Run(ctx, chromedp.Evaluate[bool](`Boolean(document.querySelector('#nodes [data-key="`+node+`"].self'))`))
+			return shown && err == nil
+		})
+	}
+	awaitNode("1")
+	h.Execute("LOCALIDENTITY = #2")
+	awaitNode("2")
+}

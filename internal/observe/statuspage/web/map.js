@@ -24,7 +24,7 @@ function fit(nodes, links) {
   if (newShape !== shape) [shape, arranged] = [newShape, arrange(linked, links, arranged)];
 
   const width = byId('map').clientWidth;
-  const newFitting = JSON.stringify([shape, width, nodes.map(nameOf)]);
+  const newFitting = JSON.stringify([shape, width, nodes.map(node => [node.node, nameOf(node)])]);
   if (newFitting === fitting) return;
   fitting = newFitting;
 
