@@ -6,9 +6,18 @@ import "github.com/openbna/bna/internal/wire/packet"
 // station. Past it all are forgotten, and so masked up to their next message.
 const MaxCircuits = 16384
 
+const (
+	// maxStations with circuits are followed, and maxHeld bytes are kept for all of them.
+	// Past either, the circuits of every station are forgotten.
+	maxStations, maxHeld = 1024, 32 << 20
+	// flowCost is charged besides a flow's message, for the memory that describes it.
+	flowCost = 128
+)
+
 // circuits follows the M-bit sequences of X.25 circuits from their packets alone.
 type circuits struct {
 	keep     int // bytes of each message
+	held     int // the cost of all flows
 	stations map[string]map[circuitKey]*flow
 }
 
@@ -45,30 +54,43 @@ func newCircuits(keep int) circuits {
 }
 
 // follow takes each packet in turn. Its result means something for data.
-func (c circuits) follow(station string, connection uint64, sent bool, p *packet.Packet) piece {
+func (c *circuits) follow(station string, connection uint64, sent bool, p *packet.Packet) piece {
 	key := circuitKey{connection, p.Channel, sent}
 	if connection != 0 { // an XOT connection has one circuit, which each end numbers as it likes
 		key.channel = 0
 	}
 	switch p.Type {
 	case packet.Restart, packet.RestartConfirmation:
-		delete(c.stations, station)
+		c.forgetStation(station)
 	case packet.Clear, packet.ClearConfirmation:
-		delete(c.stations[station], key)
+		c.forget(station, key)
+	case packet.Call, packet.CallAccepted, packet.PVCSetup, packet.Reset, packet.ResetConfirmation, packet.Data:
+		f := c.flow(station, key)
+		before := len(f.message)
+		result := f.take(p, c.stations[station][circuitKey{connection, key.channel, !sent}], c.keep)
+		if c.held += len(f.message) - before; c.held > maxHeld {
+			*c = newCircuits(c.keep)
+		}
+		return result
+	}
+	return piece{}
+}
+
+// take applies a packet to its flow. The other direction, back, is nil if it has not been seen.
+func (f *flow) take(p *packet.Packet, back *flow, keep int) piece {
+	switch p.Type {
 	case packet.Call:
 		other := len(p.Data) > 0 && string(p.Data) != packet.StationProtocol
-		*c.flow(station, key) = flow{placed: true, calledBNA: !other, calledOther: other}
+		*f = flow{placed: true, calledBNA: !other, calledOther: other}
 	case packet.CallAccepted, packet.PVCSetup:
-		*c.flow(station, key) = flow{placed: true}
+		*f = flow{placed: true}
 	case packet.Reset, packet.ResetConfirmation:
-		c.flow(station, key).restart(0)
+		f.restart(0)
 	case packet.Data:
-		f := c.flow(station, key)
-		var back flow
-		if found := c.stations[station][circuitKey{connection, key.channel, !sent}]; found != nil {
-			back = *found
+		if back == nil {
+			back = new(flow)
 		}
-		result := f.add(p, c.keep)
+		result := f.add(p, keep)
 		// When calls collide there is one from each end, and either may have won.
 		result.foreign = (f.calledOther || back.calledOther) && !f.calledBNA && !back.calledBNA
 		return result
@@ -76,17 +98,37 @@ func (c circuits) follow(station string, connection uint64, sent bool, p *packet
 	return piece{}
 }
 
-func (c circuits) flow(station string, key circuitKey) *flow {
+func (c *circuits) flow(station string, key circuitKey) *flow {
 	flows := c.stations[station]
 	if flows[key] != nil {
 		return flows[key]
 	}
 	if flows == nil || len(flows) >= MaxCircuits {
+		if c.forgetStation(station); len(c.stations) >= maxStations {
+			*c = newCircuits(c.keep)
+		}
 		flows = map[circuitKey]*flow{}
 		c.stations[station] = flows
 	}
 	flows[key] = new(flow)
+	c.held += flowCost
 	return flows[key]
+}
+
+func (c *circuits) forget(station string, key circuitKey) {
+	flows := c.stations[station]
+	if f := flows[key]; f != nil {
+		c.held -= flowCost + len(f.message)
+		if delete(flows, key); len(flows) == 0 {
+			delete(c.stations, station)
+		}
+	}
+}
+
+func (c *circuits) forgetStation(station string) {
+	for key := range c.stations[station] {
+		c.forget(station, key)
+	}
 }
 
 func (f *flow) restart(next uint8) { f.placed, f.next, f.message, f.length = true, next, nil, 0 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"flag"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -152,5 +153,50 @@ func TestCircuitsThatNeverClearAreBounded(t *testing.T) {
 	}
 	if got := len(m.circuits.stations["X"]); got > MaxCircuits {
 		t.Errorf("%d circuits are kept", got)
+	}
+}
+
+func TestCircuitsAreBoundedOverAllStations(t *testing.T) {
+	c := newCircuits(maxUnit)
+	for i := range 2000 {
+		c.follow(strconv.Itoa(i), 1, true, &packet.Packet{Type: packet.Call})
+	}
+	if got := len(c.stations); got > maxStations {
+		t.Errorf("%d stations are kept", got)
+	}
+
+	c = newCircuits(maxUnit)
+	held := func() (size int) {
+		for _, f := range c.stations["X"] {
+			size += len(f.message)
+		}
+		return size
+	}
+	data := &packet.Packet{Type: packet.Data, Modulo: 8, M: true, Data: make([]byte, maxUnit)}
+	for connection := range uint64(600) {
+		c.follow("X", connection+1, true, &packet.Packet{Type: packet.Call})
+		c.follow("X", connection+1, true, data)
+	}
+	if got := held(); got > maxHeld {
+		t.Errorf("%d bytes of unfinished messages are kept", got)
+	}
+}
+
+func TestCircuitsThatEndDoNotCountTowardTheLimits(t *testing.T) {
+	c := newCircuits(maxUnit)
+	c.follow("X", 1, true, &packet.Packet{Type: packet.Call, Data: []byte{1}})
+	for i := range 5000 {
+		for _, p := range []packet.Packet{
+			{Type: packet.Call}, {Type: packet.Data, Modulo: 8, M: true, Data: make([]byte, 100)},
+			{Type: []packet.Type{packet.Clear, packet.Restart}[i%2]},
+		} {
+			c.follow(strconv.Itoa(i), 1, true, &p)
+		}
+	}
+	if !c.follow("X", 1, true, &packet.Packet{Type: packet.Data, Modulo: 8}).foreign {
+		t.Error("the one call that is open was forgotten")
+	}
+	if c.held != flowCost {
+		t.Errorf("%d bytes are charged for one circuit", c.held)
 	}
 }
