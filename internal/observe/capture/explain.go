@@ -56,8 +56,11 @@ func Line(frame *api.CapturedFrame, layers []string) string {
 	if frame.GetSent() {
 		direction = "sent"
 	}
-	return report.Printable(fmt.Sprintf("%s %s %s %s",
-		frame.GetTime().AsTime().Local().Format("15:04:05.000000"), station, direction, strings.Join(layers, " | ")))
+	clock := "??:??:??.??????"
+	if frame.GetTime() != nil {
+		clock = frame.GetTime().AsTime().Local().Format("15:04:05.000000")
+	}
+	return report.Printable(fmt.Sprintf("%s %s %s %s", clock, station, direction, strings.Join(layers, " | ")))
 }
 
 // Explain returns a phrase for each layer of a frame, from the link upward.

@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/pcapgo"
+	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/testing/protocmp"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -169,6 +170,37 @@ func TestAnInterfaceNameBecomesUTF8(t *testing.T) {
 	frames[0].Station = "caf\xe9"
 	if got, err := load(save(t, frames[:1])); err != nil || len(got) != 1 || got[0].GetStation() != "caf?" {
 		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestAFrameWithAnImpossibleTimeIsStillShown(t *testing.T) {
+	frames, _ := samples()
+	ours := save(t, frames[:1])
+	// The interface counts seconds in place of nanoseconds, so that the year is far past 9999.
+	const resolution = "\x09\x00\x01\x00"
+	ours = bytes.ReplaceAll(ours, []byte(resolution+"\x09"), []byte(resolution+"\x80"))
+
+	var xot bytes.Buffer
+	source, err := pcapgo.NewReader(bytes.NewReader(tcpdumpFile(t, xotPort, tcpPiece{data: xotCall})))
+	if err != nil {
+		t.Fatal(err)
+	}
+	data, info, _ := source.ReadPacketData()
+	w, err := pcapgo.NewNgWriterInterface(&xot, pcapgo.NgInterface{LinkType: source.LinkType(), TimestampOffset: 1 << 40}, pcapgo.NgWriterOptions{})
+	if err != nil || w.WritePacket(info, data) != nil || w.Flush() != nil {
+		t.Fatal(err)
+	}
+	for _, file := range [][]byte{ours, xot.Bytes()} {
+		got, err := load(file)
+		if err != nil || len(got) != 1 {
+			t.Fatalf("got %v, %v", got, err)
+		}
+		if _, err := protojson.Marshal(got[0]); err != nil {
+			t.Error(err)
+		}
+		if line := Line(got[0], nil); !strings.HasPrefix(line, "??:??:??.?????? ") {
+			t.Errorf("its line is %q", line)
+		}
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"io"
 	"iter"
 	"strings"
+	"time"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -169,8 +170,16 @@ func readFrames(next func() (record, error), streams *xotStreams) ([]*api.Captur
 	if err != nil {
 		return nil, err
 	}
-	frame.Station, frame.Time, frame.Dropped = strings.ToValidUTF8(r.interfaceName, "?"), timestamppb.New(r.Timestamp), r.dropped
+	frame.Station, frame.Time, frame.Dropped = strings.ToValidUTF8(r.interfaceName, "?"), timeOf(r.Timestamp), r.dropped
 	return []*api.CapturedFrame{frame}, nil
+}
+
+// timeOf returns nil for a time outside the years 1 to 9999, which JSON cannot hold.
+func timeOf(t time.Time) *timestamppb.Timestamp {
+	if stamp := timestamppb.New(t); stamp.IsValid() {
+		return stamp
+	}
+	return nil
 }
 
 func (r record) truncated() error {

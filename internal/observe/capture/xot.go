@@ -10,7 +10,6 @@ import (
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/wire/packet"
@@ -192,7 +191,7 @@ func (x *xotStreams) cutPackets(c *connection, s *byteStream, when time.Time) {
 			c.number = x.found
 		}
 		frame := &api.CapturedFrame{
-			Station: c.server.String(), Connection: c.number, Time: timestamppb.New(when),
+			Station: c.server.String(), Connection: c.number, Time: timeOf(when),
 			Sent: s == &c.toServer, X25: true, Information: slices.Clone(body[:length]),
 		}
 		if s.gap {
