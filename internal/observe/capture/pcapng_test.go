@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"encoding/binary"
 	"io"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -201,6 +202,42 @@ func TestAFrameWithAnImpossibleTimeIsStillShown(t *testing.T) {
 		if line := Line(got[0], nil); !strings.HasPrefix(line, "??:??:??.?????? ") {
 			t.Errorf("its line is %q", line)
 		}
+	}
+}
+
+// block returns a pcapng block.
+func block(kind uint32, body string) []byte {
+	length := binary.LittleEndian.AppendUint32(nil, uint32(len(body)+12))
+	return slices.Concat(binary.LittleEndian.AppendUint32(nil, kind), length, []byte(body), length)
+}
+
+func TestAFileCannotDescribeInterfacesAndNamesWithoutEnd(t *testing.T) {
+	frames, _ := samples()
+	file := save(t, frames[:1])
+	packet := file[len(file)-int(binary.LittleEndian.Uint32(file[len(file)-4:])):]
+	long, end := strings.Repeat("n", 0x8000), "\x00\x00\x00\x00"
+	bare := block(1, "\xFC\x00\x00\x00"+end)
+	named := block(1, "\xFC\x00\x00\x00"+end+"\x02\x00\x00\x80"+long+end)
+	for name, repeated := range map[string][]byte{
+		"bare interfaces":  slices.Concat(bytes.Repeat(bare, 256), packet),
+		"named interfaces": slices.Concat(named, named, packet),
+		"host names":       slices.Concat(block(4, "\x01\x00\x00\x80"+long+end), block(4, "\x01\x00\x00\x80"+long+end), packet),
+		"sections":         slices.Concat(named, named, file),
+	} {
+		parts := []io.Reader{bytes.NewReader(file)}
+		for range 300 {
+			parts = append(parts, bytes.NewReader(repeated))
+		}
+		var last error
+		for _, err := range Read(io.MultiReader(parts...)) {
+			last = err
+		}
+		if last == nil || !strings.Contains(last.Error(), "interfaces and host names") {
+			t.Errorf("%s: got %v", name, last)
+		}
+	}
+	if got, err := load(bytes.Repeat(file, 1000)); len(got) != 1000 || err != nil {
+		t.Errorf("1,000 files that were joined gave %d frames and %v", len(got), err)
 	}
 }
 

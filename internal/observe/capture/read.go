@@ -23,6 +23,10 @@ const (
 	maxSnapshot = 256 << 10
 	// maxRecord bounds a packet of a pcapng file, with the blocks that come before it.
 	maxRecord = 16 << 20
+	// maxDescribed bounds the interfaces and host names of a pcapng file.
+	maxDescribed = 16 << 20
+	// These are charged besides the text of each, for the memory that describes it.
+	interfaceCost, nameCost = 256, 64
 )
 
 // record is one packet of a file.
@@ -134,9 +138,38 @@ func (s *recordSource) Read(p []byte) (n int, err error) {
 	return n, s.err
 }
 
+// descriptions counts the interfaces and host names of a pcapng file, all of which pcapgo
+// keeps. A new section does not begin a new count, since pcapgo only writes over the old ones.
+type descriptions struct {
+	file              *pcapgo.NgReader
+	interfaces, names int // that have been counted in this section
+	size              int
+}
+
+func (d *descriptions) count() {
+	for ; d.interfaces < d.file.NInterfaces(); d.interfaces++ {
+		i, _ := d.file.Interface(d.interfaces) // it is in range
+		d.size += interfaceCost + len(i.Name) + len(i.Comment) + len(i.Description) + len(i.Filter) + len(i.OS)
+	}
+	for ; d.names < d.file.NNames(); d.names++ {
+		host, _ := d.file.Name(d.names) // it is in range
+		d.size += nameCost
+		for _, name := range host.Names {
+			d.size += nameCost + len(name)
+		}
+	}
+}
+
+func (d *descriptions) endSection([]pcapgo.NgInterface, pcapgo.NgSectionInfo) {
+	d.count()
+	d.interfaces, d.names = 0, 0
+}
+
 func openPcapng(r io.Reader) (func() (record, error), error) {
 	records := &recordSource{file: r, left: maxRecord}
-	file, err := pcapgo.NewNgReader(records, pcapgo.NgReaderOptions{WantMixedLinkType: true})
+	described := new(descriptions)
+	file, err := pcapgo.NewNgReader(records, pcapgo.NgReaderOptions{WantMixedLinkType: true, SectionEndCallback: described.endSection})
+	described.file = file
 	return func() (record, error) {
 		records.left = maxRecord
 		data, info, options, err := file.ReadPacketDataWithOptions()
@@ -145,6 +178,9 @@ func openPcapng(r io.Reader) (func() (record, error), error) {
 				err = records.err
 			}
 			return record{}, err
+		}
+		if described.count(); described.size > maxDescribed {
+			return record{}, fmt.Errorf("the interfaces and host names before it pass the limit of %d MiB", maxDescribed>>20)
 		}
 		source, err := file.Interface(info.InterfaceIndex)
 		read := record{CaptureInfo: info, data: data, linkType: source.LinkType, interfaceName: source.Name}
