@@ -46,10 +46,11 @@ func accountName(uid uint32) string {
 
 // usercodeOf returns an account's usercode. Cutting a long name short could give
 // two accounts one usercode, so an account with no usable name goes by its number,
-// after a colon, which no account's name can hold.
+// after a colon, which no account's name can hold. So does one that is named system,
+// which would pass for the daemon.
 func usercodeOf(account string, uid uint32) string {
 	usercode := strings.ToUpper(account)
-	if wire.CheckName(usercode) != nil {
+	if wire.CheckName(usercode) != nil || usercode == System().Usercode {
 		return fmt.Sprintf("UID:%d", uid)
 	}
 	return usercode

@@ -26,7 +26,7 @@ func TestFromConnNamesThisProcess(t *testing.T) {
 }
 
 func TestUsercodeOf(t *testing.T) {
-	for account, want := range map[string]string{"ann": "ANN", "": "UID:7", "a-very-long-account-name": "UID:7"} {
+	for account, want := range map[string]string{"ann": "ANN", "": "UID:7", "system": "UID:7", "a-very-long-account-name": "UID:7"} {
 		if got := usercodeOf(account, 7); got != want {
 			t.Errorf("%q: got %q, want %q", account, got, want)
 		}

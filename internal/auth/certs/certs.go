@@ -15,6 +15,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/openbna/bna/internal/auth/caller"
 	"github.com/openbna/bna/internal/language/textfile"
 	"github.com/openbna/bna/internal/wire"
 )
@@ -148,6 +149,9 @@ func validateUsercode(usercode string) error {
 	}
 	if usercode == "" || len(usercode) > wire.MaxNameLength || strings.ContainsFunc(usercode, foreign) {
 		return fmt.Errorf("%q is not a usercode: use 1 to %d letters, digits and . _ -", usercode, wire.MaxNameLength)
+	}
+	if strings.EqualFold(usercode, caller.System().Usercode) {
+		return fmt.Errorf("%q is the daemon's own usercode; choose another", usercode)
 	}
 	return nil
 }

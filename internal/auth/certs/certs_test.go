@@ -3,6 +3,8 @@ package certs
 import (
 	"bytes"
 	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
 	"fmt"
 	"io"
 	"net"
@@ -135,6 +137,19 @@ func TestFilesSavedOnWindows(t *testing.T) {
 	}
 	if address, ok := NodeAddress(must(node.Load()).pair.Leaf); address != 2 || !ok {
 		t.Errorf("got node %d", address)
+	}
+}
+
+func TestNoOperatorHasTheDaemonsUsercode(t *testing.T) {
+	dir, node, operator := network(t)
+	if _, err := CreateOperator(dir, "system", 0); err == nil {
+		t.Error("a certificate was made for SYSTEM")
+	}
+	made := must(issue(dir, "made-elsewhere", operatorURI, time.Hour, &x509.Certificate{Subject: pkix.Name{CommonName: "System"}}))
+	client := must(made.Load()).baseConfig()
+	client.RootCAs = must(operator.Load()).roots
+	if usercode, err, _ := handshake(must(node.ServerConfig()), client, "localhost"); err == nil || !strings.Contains(err.Error(), "daemon's own") {
+		t.Errorf("got %q, %v", usercode, err)
 	}
 }
 
