@@ -73,6 +73,8 @@ func TestThePageFollowsTheNetworkInABrowser(t *testing.T) {
 	await(`#host-table tr[data-key="2"]`, "sealed")
 	hosts["A"].Execute(`ADD STATION PDN TYPE=XOT (DIAL="tcp://127.0.0.1:1", AUTOINIT=FALSE); ADD X25ROUTE "99*" (VIA=PDN)`)
 	await(`#feature-X-25-routes tr[data-key="99*"] .state .badge.bad + .note`, "cannot use PDN")
+	hosts["A"].Execute(`ADD STATION "0042" TYPE=XOT (DIAL="tcp://127.0.0.1:1", AUTOINIT=FALSE); DELETE X25ROUTE "99*"; ADD X25ROUTE "98*" (VIA="0042")`)
+	await(`#feature-X-25-routes tr[data-key="98*"] td:nth-child(3)`, "0042")
 	if evaluate(`/NaN|undefined/.test(document.body.textContent)`) {
 		t.Error("the page reads a field that the node does not send")
 	}

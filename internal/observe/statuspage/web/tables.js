@@ -98,6 +98,9 @@ function build(section, {id, title, columns}) {
   html(section, 'p', 'empty');
 }
 
+// These columns hold names, which stay as they are even if they are all digits.
+const nameColumns = ['From', 'Line', 'Peer', 'To', 'Via'];
+
 // A feature's table is plain cells, which are shown by what they hold. Its Reason goes below its
 // State, as a station's does. On a narrow screen a row wraps, so each cell has its heading too.
 function featureTable(table) {
@@ -106,7 +109,7 @@ function featureTable(table) {
     if (i === 0) return [heading, 'w3', row => [strong(row[i])]];
     if (i === state) return [heading, 'state', row => [badge(row[i].toLowerCase()), note(row[reason])]];
     if (i === reason) return state < 0 && [heading, 'reason', row => [note(row[i])]];
-    if (table.rows.some(row => row[i]) && table.rows.every(row => /^\d*$/.test(row[i]))) {
+    if (!nameColumns.includes(heading) && table.rows.some(row => row[i]) && table.rows.every(row => /^\d*$/.test(row[i]))) {
       const tone = cell => cell === '0' ? 'muted' : heading === 'Held' ? 'trouble' : '';
       return [heading, 'w1 number labelled', row => [row[i] && [count(BigInt(row[i])), tone(row[i])]]];
     }
