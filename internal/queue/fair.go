@@ -11,6 +11,10 @@ const (
 	twinSearch = twoWindows
 	// sequenceMask keeps the 24 bits of a send sequence number.
 	sequenceMask = 1<<24 - 1
+	// maxSurplusFlows is how far the flows may outnumber the frames while new dialogs
+	// still go first. Emptied flows are retired only in the busy round, which an
+	// endless run of new dialogs would otherwise never let come.
+	maxSurplusFlows = 1024
 )
 
 // class separates the accounts of local and transit frames, so that neither
@@ -57,9 +61,13 @@ func (q *fair) push(b *buffer.Buffer, c class, atFront bool) bool {
 	sequence, isSegment := frame.Segment()
 	e := q.flows[dialog]
 	if e == nil {
+		round := &q.sparse
+		if len(q.flows) >= q.frames[transit]+q.frames[local]+maxSurplusFlows {
+			round = &q.busy
+		}
 		e = q.spareFlows.get(flow{dialog: dialog, class: c, deficit: q.quantum})
 		q.flows[dialog] = e
-		q.sparse.insert(e, false)
+		round.insert(e, false)
 	}
 	f := &e.value
 	if isSegment {

@@ -269,3 +269,19 @@ func TestRandomTrafficIsAccountedForAndInOrder(t *testing.T) {
 		}
 	}
 }
+
+func TestEverNewDialogsNeitherPileUpNorStarveAnOldOne(t *testing.T) {
+	f := newFixture(256, 1e9)
+	f.send(self, 1, 1, 3)
+	old, flows := 0, 0
+	for i := range 10_000 {
+		f.Push([]*buffer.Buffer{segment(wire.NodeAddress(stranger+i), 2, 1, 30)})
+		if take(f.outlet, 1)[0] != "2.1" {
+			old++
+		}
+		flows = max(flows, len(f.routine.flows))
+	}
+	if flows > 1100 || old != 3 {
+		t.Errorf("%d flows were kept, and the old dialog sent %d frames of 3", flows, old)
+	}
+}
