@@ -14,6 +14,8 @@ import (
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/test/bufconn"
+
+	"github.com/openbna/bna/api"
 )
 
 // fakeDaemon has gRPC's defaults, as the first release does. It can freeze, and be away.
@@ -21,6 +23,7 @@ type fakeDaemon struct {
 	frozen, away atomic.Bool
 	health       grpc_health_v1.HealthClient
 	client       *Client
+	ports        stalledPorts
 }
 
 type freezingConn struct {
@@ -38,6 +41,7 @@ func (c freezingConn) Write(p []byte) (int, error) {
 func startFakeDaemon(t *testing.T) *fakeDaemon {
 	d, listener, server := new(fakeDaemon), bufconn.Listen(1<<16), grpc.NewServer()
 	grpc_health_v1.RegisterHealthServer(server, health.NewServer())
+	api.RegisterPortsServer(server, &d.ports)
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(server.Stop)
 	var err error

@@ -88,6 +88,9 @@ func (s *portSession) call(ctx context.Context, method string, request, response
 				return context.Cause(s.ctx)
 			}
 		case <-abandoned:
+			if made, ok := response.(portResponse); ok {
+				go s.releaseLate(reply, made)
+			}
 			return ctx.Err()
 		case <-cancelled:
 			cancelled, abandoned = nil, time.After(cancelGrace)
@@ -96,6 +99,24 @@ func (s *portSession) call(ctx context.Context, method string, request, response
 			s.flush()
 			s.mu.Unlock()
 		}
+	}
+}
+
+// portResponse is the response of a call that makes a port or a listener.
+type portResponse interface {
+	proto.Message
+	GetPort() uint32
+}
+
+// releaseLate waits for the reply to a call that was given up, and releases what
+// the call made, since the program will never learn its number.
+func (s *portSession) releaseLate(reply <-chan []byte, response portResponse) {
+	select {
+	case body := <-reply:
+		if decodeReply(body, response) == nil && response.GetPort() != 0 {
+			s.release(response.GetPort())
+		}
+	case <-s.ctx.Done():
 	}
 }
 
