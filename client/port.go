@@ -136,8 +136,21 @@ func (p *Port) Subfile(index int) *Subfile {
 	return &p.subfiles[index-1]
 }
 
-// Open opens every subfile that is closed.
-func (p *Port) Open(ctx context.Context, option OpenOption) error { return p.open(ctx, 0, option) }
+// Open opens every subfile that is closed. If that fails for some, the error is
+// ErrSomeSubfiles. A context that ends withdraws the offers that still wait, and
+// the error then matches the context's too.
+func (p *Port) Open(ctx context.Context, option OpenOption) error {
+	return withContextError(ctx, p.open(ctx, 0, option))
+}
+
+// withContextError makes ErrSomeSubfiles match the error of a context that has
+// ended, since the daemon counts a subfile whose wait was cut short as one that failed.
+func withContextError(ctx context.Context, err error) error {
+	if ctx.Err() != nil && errors.Is(err, ErrSomeSubfiles) {
+		return &wordedError{errors.Join(err, ctx.Err()), err.Error()}
+	}
+	return err
+}
 
 func (p *Port) open(ctx context.Context, index int, option OpenOption) error {
 	return outcomeError(p.session.rpc.Open(ctx, &api.OpenPortRequest{
@@ -203,9 +216,9 @@ func (p *Port) takeInTurn() (*Subfile, []byte) {
 }
 
 // Broadcast writes a message to every open subfile. If that fails for some, the
-// error is ErrSomeSubfiles.
+// error is ErrSomeSubfiles. If the context has ended, it matches the context's too.
 func (p *Port) Broadcast(ctx context.Context, message []byte) error {
-	return p.broadcast(ctx, message, nil)
+	return withContextError(ctx, p.broadcast(ctx, message, nil))
 }
 
 // TryBroadcast is Broadcast with DONTWAIT: it passes over subfiles that are full.

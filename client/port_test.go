@@ -193,6 +193,29 @@ func TestContextsEndWaitsAndNothingElse(t *testing.T) {
 	wantError(t, failure(c.Dial(t.Context(), "", "GONE")), client.ErrNoFileFound)
 }
 
+func TestAPortsOpenAndBroadcastTellThatTheirContextEnded(t *testing.T) {
+	c := testnet.Start(t, "").Client
+	hub := got(c.NewPort(t.Context(), client.PortAttributes{Title: "HUB", MaxSubfiles: 2, YourName: "SPOKE", MaxCensus: 1}))(t)
+	ctx, cancel := context.WithCancel(t.Context())
+	opened := make(chan error, 1)
+	go func() { opened <- hub.Open(ctx, client.Wait) }()
+	got(c.OpenPort(t.Context(), client.PortAttributes{Title: "HUB", MyName: "SPOKE", MaxCensus: 1}, client.Wait))(t)
+	cancel()
+	err := <-opened
+	wantError(t, err, client.ErrSomeSubfiles)
+	wantError(t, err, context.Canceled)
+
+	// The one subfile that was matched fills up, since its peer reads nothing.
+	message := make([]byte, client.MaxRecordSize)
+	for err = nil; !errors.Is(err, client.ErrSomeSubfiles); {
+		ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+		err = hub.Broadcast(ctx, message)
+		if cancel(); err != nil {
+			wantError(t, err, context.DeadlineExceeded)
+		}
+	}
+}
+
 func TestPortReadsFromAnyAndWritesToAll(t *testing.T) {
 	c := testnet.Start(t, "").Client
 	hub := got(c.NewPort(t.Context(), client.PortAttributes{Title: "HUB", MaxSubfiles: 4, YourName: "SPOKE"}))(t)
