@@ -236,7 +236,13 @@ func (p *Port) broadcast(ctx context.Context, message []byte, timeout *durationp
 	}
 	p.session.mu.Unlock()
 	written, err := p.session.rpc.Write(ctx, &api.WritePortRequest{Port: p.number, Messages: [][]byte{message}, Timeout: timeout})
-	return outcomeError(written.GetOutcome(), err)
+	if err := outcomeError(written.GetOutcome(), err); err != nil {
+		return err
+	}
+	p.session.mu.Lock()
+	defer p.session.mu.Unlock()
+	p.last = 0 // a broadcast is a write to subfile 0
+	return nil
 }
 
 // Wait waits until ChangeEvent or InputEvent has happened for some subfile, and

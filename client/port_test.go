@@ -247,6 +247,9 @@ func TestPortReadsFromAnyAndWritesToAll(t *testing.T) {
 	wantError(t, err, client.ErrNoData)
 
 	wantError(t, hub.Broadcast(t.Context(), []byte("all")), nil)
+	if last := got(hub.Status(t.Context()))(t).GetLastSubfile(); last != 0 {
+		t.Errorf("LASTSUBFILE is %d after a broadcast", last)
+	}
 	wantError(t, hub.Close(t.Context()), nil)
 	for _, spoke := range spokes {
 		wantMessages(t, spoke, "all")
