@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"github.com/openbna/bna/api"
+	"github.com/openbna/bna/internal/files/fault"
 	"github.com/openbna/bna/internal/language/oim"
 )
 
@@ -22,9 +23,13 @@ func (c *Client) Execute(ctx context.Context, command string) (*api.ExecuteRespo
 }
 
 // ExecuteAt runs an operator command at a host, as AT does. With a logOn it runs
-// as that user of the host, and not as the caller.
+// as that user of the host, and not as the caller. If there is no way to the host,
+// the error matches ErrUnreachableHost as well as ErrRefused.
 func (c *Client) ExecuteAt(ctx context.Context, host, command string, logOn *LogOn) (*api.ExecuteResponse, error) {
 	response, err := api.NewRemoteOperationsClient(c.conn).ExecuteAt(ctx, &api.ExecuteAtRequest{Host: host, Command: command, LogOn: logOn.encode()})
+	if refusal := fault.FromStatus(err); fault.Code(refusal) == fault.Unreachable {
+		return nil, &wordedError{errors.Join(ErrUnreachableHost, ErrRefused), refusal.Error()}
+	}
 	return response, c.statusError(err)
 }
 

@@ -26,6 +26,13 @@ func TestAT(t *testing.T) {
 	s.contains(s.bnactl(1, "", "AT", "C", "WT"), "the service ODT")
 }
 
+func TestExecuteAtNamesAnUnreachableHost(t *testing.T) {
+	s := newSite(t)
+	_, err := s.a.Client.ExecuteAt(t.Context(), "NOWHERE", "WT", nil)
+	s.wantError(err, client.ErrUnreachableHost, "NOWHERE")
+	s.wantError(err, client.ErrRefused, "NOWHERE")
+}
+
 func TestLongResponse(t *testing.T) {
 	s := newSite(t)
 	var packs strings.Builder
