@@ -35,11 +35,14 @@ type rpcServers struct {
 
 	stopping      context.Context
 	beginStopping context.CancelFunc
+	closing       context.Context // its end closes every connection
+	closeAll      context.CancelFunc
 }
 
 func newRPCServers(options Options) (*rpcServers, error) {
 	s := &rpcServers{health: health.NewServer(), ledger: allowance.NewLedger(callerOf)}
 	s.stopping, s.beginStopping = context.WithCancel(context.Background())
+	s.closing, s.closeAll = context.WithCancel(context.Background())
 	if options.GRPC != "" {
 		if options.TLS.Certificate == "" || options.TLS.Key == "" || options.TLS.Authority == "" {
 			return nil, errors.New("--grpc is served with mutual TLS only: give --tls-certificate, --tls-key and --tls-authority ('bnactl certs' makes them)")
@@ -49,10 +52,10 @@ func newRPCServers(options Options) (*rpcServers, error) {
 			return nil, fmt.Errorf("--grpc: %w", err)
 		}
 		// Pings find a remote program that died, so that its ports are closed.
-		s.remote = s.newServer(grpc.Creds(credentials.NewTLS(config)),
+		s.remote = s.newServer(grpc.Creds(closingCredentials{credentials.NewTLS(config), s.closing}),
 			grpc.KeepaliveParams(keepalive.ServerParameters{Time: 15 * time.Second, Timeout: 15 * time.Second}))
 	}
-	s.local = s.newServer(grpc.Creds(newPeerCredentials()))
+	s.local = s.newServer(grpc.Creds(closingCredentials{newPeerCredentials(), s.closing}))
 	return s, nil
 }
 
@@ -81,10 +84,9 @@ func (s *rpcServers) RegisterService(description *grpc.ServiceDesc, service any)
 }
 
 func (d *Daemon) serveRPC() {
-	d.onClose(d.rpc.local.Stop)
+	d.onClose(d.rpc.stop)
 	d.serve("socket", func() error { return d.rpc.local.Serve(d.socket) })
 	if d.rpc.remote != nil {
-		d.onClose(d.rpc.remote.Stop)
 		d.serve("grpc", func() error { return d.rpc.remote.Serve(d.rpcListener) })
 	}
 }

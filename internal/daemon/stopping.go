@@ -2,12 +2,14 @@ package daemon
 
 import (
 	"context"
+	"net"
 	"slices"
 	"sync"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/status"
 
@@ -43,15 +45,43 @@ func (s *rpcServers) endWhenStopping(service any, stream grpc.ServerStream, info
 
 // stopGracefully refuses new calls, ends the streams, and waits a little for the rest.
 func (s *rpcServers) stopGracefully() {
+	defer time.AfterFunc(stopGrace, s.stop).Stop()
 	var servers sync.WaitGroup
 	for _, server := range []*grpc.Server{s.local, s.remote} {
 		if server != nil {
-			servers.Go(func() {
-				defer time.AfterFunc(stopGrace, server.Stop).Stop()
-				server.GracefulStop()
-			})
+			servers.Go(server.GracefulStop)
 		}
 	}
 	s.beginStopping()
 	servers.Wait()
+}
+
+// stop closes the listeners and every connection at once.
+func (s *rpcServers) stop() {
+	s.closeAll()
+	s.local.Stop()
+	if s.remote != nil {
+		s.remote.Stop()
+	}
+}
+
+// closingCredentials close each connection when a context ends. gRPC's own Stop leaves
+// a connection that is in its handshake open, and waits for the handshake's timeout.
+type closingCredentials struct {
+	credentials.TransportCredentials
+	closing context.Context
+}
+
+func (c closingCredentials) ServerHandshake(raw net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	forget := context.AfterFunc(c.closing, func() { _ = raw.Close() })
+	conn, info, err := c.TransportCredentials.ServerHandshake(raw)
+	if err != nil {
+		forget()
+		return nil, nil, err
+	}
+	return countedConn{conn, func() { forget() }}, info, nil
+}
+
+func (c closingCredentials) Clone() credentials.TransportCredentials {
+	return closingCredentials{c.TransportCredentials.Clone(), c.closing}
 }
