@@ -29,7 +29,8 @@ type Client struct {
 // caller by its Unix account. An empty path stands for $BNA_SOCKET, or else the
 // default socket. The connection is made at first use, and made again after it
 // is lost; a call fails with ErrNoDaemon meanwhile. A daemon that has answered
-// nothing for 15 seconds counts as lost.
+// nothing for 15 seconds counts as lost, except by ports and remote files, whose
+// calls wait for it until their context ends.
 func Connect(socket string) (*Client, error) {
 	if socket == "" {
 		socket = paths.FindSocket()
