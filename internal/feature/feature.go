@@ -43,7 +43,7 @@ func Needing[Needs any](start func(Needs) (Running, error)) func(*parts.Set) (Ru
 }
 
 // Running is a feature at work in one node. Every field is optional. Configure,
-// Reload, Begin and Drain are called one at a time, while no command can change the node,
+// Reread, Begin and Drain are called one at a time, while no command can change the node,
 // so they must neither block nor enter commands.
 type Running struct {
 	// Parts are for the feature's own commands, and for the features listed after it.
@@ -51,10 +51,10 @@ type Running struct {
 	// Configure is called after Start and at each change, once the port level has
 	// the change and before the stations do.
 	Configure func(*config.Node)
-	// Reload is called after Configure when the change is a RELOAD, even one that changes
-	// no attribute. It reads again the files that the attributes name. To have a fault in
-	// such a file refuse the RELOAD, look for it in Validate or in the command's Change.
-	Reload func(*config.Node)
+	// Reread is called before Configure at each change. It notes what was made from a file that
+	// the commands gave to Draft.WillRead, for Configure to make again although it is equal. To
+	// have a fault in such a file refuse the change, look for it in Validate or in the Change.
+	Reread func(named func(path string) bool)
 	// Begin lets stored work start. It is called at each ENDINIT, or at once if the
 	// daemon has no init file, so that a file with a fault starts nothing.
 	Begin func()

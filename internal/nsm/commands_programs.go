@@ -73,7 +73,6 @@ func parseProgramSecurity(p *oim.Parser) command.Action {
 				return err
 			}
 			d.Warnings = slices.Concat(d.Warnings, guard.Warnings(security.Guard))
-			d.NamesProgramGuard = true
 		}
 		d.Config.ProgramSecurity = security
 		d.Message = "PROGRAMAGENTSECURITY is " + formatProgramSecurity(d.Config) + "."

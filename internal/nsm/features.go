@@ -132,6 +132,11 @@ func tellFeatures[T any](n *Node, hook func(*feature.Running) func(T), value T) 
 	}
 }
 
+// rereadFeatures is called with the gate held.
+func (n *Node) rereadFeatures(named func(path string) bool) {
+	tellFeatures(n, func(f *feature.Running) func(func(string) bool) { return f.Reread }, named)
+}
+
 // configureFeatures is called with the gate held.
 func (n *Node) configureFeatures(c *config.Node) {
 	tellFeatures(n, func(f *feature.Running) func(*config.Node) { return f.Configure }, c)

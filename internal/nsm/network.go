@@ -61,10 +61,9 @@ func (n *Node) commit(d *command.Draft) {
 		}
 	})
 	n.ports.Configure(d.Config)
+	n.rereadFeatures(d.Names)
 	n.configureFeatures(d.Config)
-	if d.NamesProgramGuard {
-		n.programs.withdrawStale()
-	}
+	n.programs.withdrawStale(d.Names)
 	n.programs.configure(d.Config)
 	n.alternates.configure(n, d.Config)
 	switch {

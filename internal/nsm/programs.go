@@ -57,10 +57,10 @@ func (p *programs) configure(c *config.Node) {
 	}
 }
 
-// withdrawStale withdraws each port whose guard file has changed, for configure to offer again.
-func (p *programs) withdrawStale() {
+// withdrawStale withdraws each port whose guard file is named and has changed, for configure to offer again.
+func (p *programs) withdrawStale(named func(path string) bool) {
 	for _, open := range p.open {
-		if open.guard == nil {
+		if open.guard == nil || !named(open.security.Guard) {
 			continue
 		}
 		if rules, _ := guard.Load(open.security.Guard); !reflect.DeepEqual(rules, open.guard) { // configure tells of a fault

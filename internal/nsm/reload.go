@@ -15,7 +15,6 @@ import (
 	"github.com/openbna/bna/api"
 	"github.com/openbna/bna/internal/auth/caller"
 	"github.com/openbna/bna/internal/config"
-	"github.com/openbna/bna/internal/feature"
 	"github.com/openbna/bna/internal/feature/command"
 	"github.com/openbna/bna/internal/feature/meter"
 	"github.com/openbna/bna/internal/language/oim"
@@ -191,7 +190,6 @@ func (n *Node) replaceConfiguration(ctx context.Context, id caller.Identity) (*a
 	n.logChanges(id, done.Message, changes)
 	n.warn(done.Warnings...)
 	n.commit(d)
-	tellFeatures(n, func(f *feature.Running) func(*config.Node) { return f.Reload }, d.Config)
 	f.taken.Store(next)
 	return done, slices.DeleteFunc(slices.Clone(next.operations), func(s *step) bool {
 		return slices.ContainsFunc(old.operations, func(earlier *step) bool { return strings.EqualFold(earlier.text, s.text) })

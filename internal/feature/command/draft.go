@@ -19,9 +19,8 @@ type Draft struct {
 	// Entered is set once the node has been in the network, and Automatic if the last
 	// ENDINIT came from a file.
 	Entered, Automatic bool
-	// NamesProgramGuard is set once a command has named the guard file of program agents. Its
-	// rules are no part of Config, so they may have changed although Config has not.
-	NamesProgramGuard bool
+	// named holds the paths that were given to WillRead.
+	named map[string]bool
 
 	// Running is the configuration that RELOAD would replace with Config, or else nil.
 	Running *config.Node
@@ -39,13 +38,22 @@ type Draft struct {
 	Warnings []string
 }
 
-// WillRead is called by a Change before it reads a file that the command names, so that
-// NET notices when that file no longer holds what the node is running with.
+// WillRead is called by a Change whose command names a file that is read now or at the commit,
+// and not at each use. Whatever was made from that file is then made again, and NET notices
+// when the file no longer holds what the node is running with.
 func (d *Draft) WillRead(path string) {
+	if d.named == nil {
+		d.named = map[string]bool{}
+	}
+	d.named[path] = true
 	if d.NoteFile != nil {
 		d.NoteFile(path)
 	}
 }
+
+// Names reports whether a command has named a file. What the file holds may have changed
+// although Config has not.
+func (d *Draft) Names(path string) bool { return d.named[path] }
 
 // Address returns a node's address. Only ADD HOST counts: a name that another
 // node merely claimed must not earn it a password or a connection.

@@ -37,7 +37,8 @@ func Feature() feature.Feature {
 		Commands: slices.Concat(
 			command.Object[string, service]{
 				Kind: "SERVICE", Operand: "title", Phases: command.AnyPhase, Noun: aService, ParseKey: command.Named(aService), FormatKey: oim.QuoteName,
-				Help: "Offer a title whose callers are joined to a socket, or each to a new program. It admits nobody until its security says who.",
+				Help:  "Offer a title whose callers are joined to a socket, or each to a new program. It admits nobody until its security says who.",
+				Apply: applyToService,
 			}.Commands(),
 			command.Object[string, forward]{
 				Kind: "FORWARD", Operand: "name", Phases: command.AnyPhase, Noun: aForward, ParseKey: command.Named(aForward), FormatKey: oim.QuoteName,
@@ -47,6 +48,14 @@ func Feature() feature.Feature {
 		),
 		Validate: validate, Warnings: warnings, Start: feature.Needing(start),
 	}
+}
+
+// applyToService has a guard file read again whenever a command names it.
+func applyToService(d *command.Draft, s *service, given oim.Settings) error {
+	if guard, ok := given.Get("SECURITYGUARD"); ok && guard.Plain() != "" {
+		d.WillRead(guard.Plain())
+	}
+	return oim.Apply(s, given)
 }
 
 func inquiry[S settings](name string) command.Command {
@@ -72,7 +81,7 @@ func start(n needs) (feature.Running, error) {
 	return feature.Running{
 		Parts:     []parts.Part{parts.Of(services), parts.Of(forwards)},
 		Configure: func(c *config.Node) { services.configure(c); forwards.configure(c) },
-		Reload:    func(*config.Node) { services.refresh(); forwards.refresh() },
+		Reread:    services.reread,
 		Close:     func() { forwards.close(); services.close() },
 		Metrics:   func(node meter.Scope) { services.collect(node); forwards.collect(node) },
 		Tables:    func(show func(*api.Table)) { show(services.table()); show(forwards.table()) },

@@ -24,7 +24,7 @@ func (f forward) slowToOpen() bool {
 	return err != nil && host != "" && !address.Loopback()
 }
 
-func (forward) isStale(*entrance) bool { return false }
+func (forward) isStale(*entrance, func(string) bool) bool { return false }
 
 func (f forward) ends(name string) (from, to string) {
 	return f.Listen, fmt.Sprintf("%s at %s, as %s", cmp.Or(f.Title, name), f.Host, f.usercode())

@@ -35,9 +35,12 @@ func (s service) readGuard() (*guard.Rules, error) {
 	return guard.Load(s.Guard)
 }
 
-func (s service) isStale(e *entrance) bool {
+func (s service) isStale(e *entrance, named func(path string) bool) bool {
+	if s.Guard == "" || !named(s.Guard) {
+		return false
+	}
 	rules, err := s.readGuard()
-	return s.Guard != "" && (e == nil || err != nil || !reflect.DeepEqual(rules, e.guard))
+	return e == nil || err != nil || !reflect.DeepEqual(rules, e.guard)
 }
 
 // admits repeats the port level's judgment, for a dialog that is already open.

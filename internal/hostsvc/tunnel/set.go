@@ -21,7 +21,9 @@ type set[S settings] struct {
 
 type configured[S settings] struct {
 	*tunnel
-	settings S // under the set's mutex
+	// These are under the set's mutex. stale is set from reread to configure.
+	settings S
+	stale    bool
 }
 
 func newSet[S settings](n needs, kind, title string) *set[S] {
@@ -45,30 +47,32 @@ func (s *set[S]) configure(c *config.Node) {
 		if t == nil {
 			t = &configured[S]{tunnel: s.newTunnel(name)}
 			s.tunnels[name] = t
-		} else if reflect.DeepEqual(t.settings, entry) {
+		} else if !t.stale && reflect.DeepEqual(t.settings, entry) {
 			continue
 		}
-		t.settings, changed = entry, append(changed, t)
+		t.settings, t.stale, changed = entry, false, append(changed, t)
 	}
 	s.mu.Unlock()
 	for _, t := range deleted {
 		t.shut()
 		t.end()
 	}
-	reopen(changed)
-}
-
-// refresh is for RELOAD. It opens again the entrances that depend on a file.
-func (s *set[S]) refresh() {
-	reopen(slices.DeleteFunc(s.sorted(), func(t *configured[S]) bool { return !t.settings.isStale(t.present()) }))
-}
-
-func reopen[S settings](tunnels []*configured[S]) {
-	for _, t := range tunnels {
+	for _, t := range changed {
 		t.shut()
 	}
-	for _, t := range tunnels {
+	for _, t := range changed {
 		t.keepOpen(t.settings.open, t.settings.slowToOpen())
+	}
+}
+
+// reread marks the tunnels whose file is named and has changed, for configure to open again.
+func (s *set[S]) reread(named func(path string) bool) {
+	for _, t := range s.sorted() {
+		if t.settings.isStale(t.present(), named) {
+			s.mu.Lock()
+			s.tunnels[t.name].stale = true
+			s.mu.Unlock()
+		}
 	}
 }
 

@@ -30,7 +30,7 @@ type service struct {
 	Account        string              `oim:"ACCOUNT" case:"keep" help:"The Unix account that the program runs as."`
 	Security       config.PortSecurity `oim:"SECURITYTYPE,SECURITY" help:"Who may call: everyone, the one USERCODE, or those that the SECURITYGUARD allows. Either of those implies its type."`
 	Usercode       string              `oim:"USERCODE,YOURUSERCODE" help:"The usercode that a PRIVATE service admits."`
-	Guard          string              `oim:"SECURITYGUARD,GUARD" path:"true" help:"The guard file of a GUARDED service, read again at RELOAD."`
+	Guard          string              `oim:"SECURITYGUARD,GUARD" path:"true" help:"The guard file of a GUARDED service, read again at RELOAD and when a command names it."`
 	Host           string              `oim:"HOST" help:"Admit only callers at this host; by default those at any."`
 	Compression    bool                `oim:"COMPRESSION" help:"Compress what is sent to callers."`
 	MaxConnections int                 `oim:"MAXCONNECTIONS" range:"1..4096" help:"The most callers at once; by default 256, or 32 with PROGRAM."`

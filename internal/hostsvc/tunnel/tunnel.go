@@ -25,8 +25,8 @@ type settings interface {
 	open(t *tunnel) (*entrance, error)
 	// slowToOpen reports whether open may wait, as for a name's lookup.
 	slowToOpen() bool
-	// isStale reports whether a file that the entrance was made from has changed.
-	isStale(*entrance) bool
+	// isStale reports whether a file that the entrance was made from is named, and has changed.
+	isStale(e *entrance, named func(path string) bool) bool
 	// ends returns where connections come from and go to, for people.
 	ends(name string) (from, to string)
 }

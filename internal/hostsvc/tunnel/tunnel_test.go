@@ -15,9 +15,11 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/openbna/bna/internal/auth/caller"
 	"github.com/openbna/bna/internal/language/render"
 	"github.com/openbna/bna/internal/line/memnet"
 	"github.com/openbna/bna/internal/nsm"
+	"github.com/openbna/bna/internal/port"
 	"github.com/openbna/bna/internal/testing/testnet"
 )
 
@@ -203,6 +205,59 @@ func TestReloadReadsTheGuardFileAgain(t *testing.T) {
 	h.Execute("RELOAD")
 	testnet.Await(t, "the end of a caller that the guard file no longer allows", func() bool { return stillEchoes(conn) != nil })
 	fails(t, h, "WEB", "none that admits")
+}
+
+// calling starts host A in virtual time with a socket at tcp://127.0.0.1:80 that never answers.
+// It gives the test a way to enter commands, and one to open the service WEB as a local user.
+func calling(test func(t *testing.T, do func(string), call func(usercode string) (*port.Subport, error))) func(*testing.T) {
+	run := func(t *testing.T) {
+		network := memnet.New(1).Host("a")
+		listener, err := network.Listen("tcp", "127.0.0.1:80")
+		succeed(t, err)
+		defer listener.Close()
+		n, err := nsm.New(nsm.Options{HostName: "A", Network: network})
+		succeed(t, err)
+		defer n.Close()
+		test(t, func(command string) {
+			_, err := n.Do(t.Context(), command)
+			succeed(t, err)
+			synctest.Wait()
+		}, func(usercode string) (*port.Subport, error) {
+			defer synctest.Wait()
+			return n.Ports().Dial(t.Context(), port.User(caller.Identity{Usercode: usercode}),
+				port.Attributes{Title: "WEB", Security: port.Public}, port.SubfileAttributes{Host: "A"}, port.Available)
+		})
+	}
+	return func(t *testing.T) { synctest.Test(t, run) }
+}
+
+func TestNamingAGuardFileAgainReadsItAgain(t *testing.T) {
+	const add = `ADD SERVICE WEB (CONNECT="tcp://127.0.0.1:80", GUARD=%q)`
+	for name, again := range map[string]string{
+		"modified":        "MODIFY SERVICE WEB (SECURITYGUARD=%q)",
+		"added again":     "DELETE SERVICE WEB; " + add,
+		"another service": `ADD SERVICE OTHER (CONNECT="tcp://127.0.0.1:80", GUARD=%q)`,
+		"program agents":  "PROGRAMAGENTSECURITY = GUARDED %q",
+	} {
+		t.Run(name, calling(func(t *testing.T, do func(string), call func(string) (*port.Subport, error)) {
+			guard := filepath.Join(t.TempDir(), "guard")
+			succeed(t, os.WriteFile(guard, []byte("ALLOW BOB"), 0o600))
+			do(fmt.Sprintf(add, guard))
+			bob, err := call("BOB")
+			succeed(t, err)
+			succeed(t, os.WriteFile(guard, []byte("ALLOW ANN"), 0o600))
+			do("MAXPROGRAMAGENTS = 5") // a command that does not name the file leaves it unread
+			succeed(t, bob.Status().End)
+
+			do(fmt.Sprintf(again, guard))
+			if _, err := call("BOB"); err == nil || bob.Status().End == nil {
+				t.Error("the old rules admit BOB")
+			}
+			if _, err := call("ANN"); err != nil {
+				t.Errorf("ANN gets %v", err)
+			}
+		}))
+	}
 }
 
 func TestAProgramIsStartedForEachCaller(t *testing.T) {
