@@ -45,7 +45,7 @@ func (s service) isStale(e *entrance, named func(path string) bool) bool {
 
 // admits repeats the port level's judgment, for a dialog that is already open.
 func (s service) admits(rules *guard.Rules, peer port.Peer) bool {
-	if s.Host != "" && wire.FoldName(s.Host) != wire.FoldName(peer.Host) {
+	if s.Host != "" && s.Host != port.AnyHost && wire.FoldName(s.Host) != wire.FoldName(peer.Host) {
 		return false
 	}
 	if s.Guard != "" {
