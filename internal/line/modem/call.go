@@ -117,7 +117,9 @@ func (c *call) believeAfter(silence time.Duration) {
 
 func (c *call) watch(read []byte) {
 	last := func(p []byte) []byte { return p[max(0, len(p)-len(noCarrier+ring)):] }
-	c.tail = append(c.tail, last(read)...)
+	for _, character := range last(read) {
+		c.tail = append(c.tail, character&^0x80) // a result may come with parity
+	}
 	c.tail = c.tail[:copy(c.tail, last(c.tail))]
 	c.heard.Store(new(time.Now()))
 	_, after, found := bytes.Cut(c.tail, []byte(noCarrier))

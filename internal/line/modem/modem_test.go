@@ -254,6 +254,19 @@ func TestNoCarrierEndsACallUnlessDataFollowsIt(t *testing.T) {
 	}
 }
 
+func TestNoCarrierInEvenParityEndsACall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := plugIn(t, map[string]string{"ATD": "\r\nCONNECT\r\n|\x8d\nN\xcf\xa0\xc3A\xd2\xd2\xc9\xc5\xd2\x8d\n"})
+		call, err := Dial(t.Context(), m, onDevice, "1")
+		check(t, err)
+		defer call.Close()
+		check(t, call.SetReadDeadline(time.Now().Add(time.Second)))
+		if _, err := io.ReadAll(call); !errors.Is(err, serial.ErrNoCarrier) {
+			t.Error(err)
+		}
+	})
+}
+
 func TestNothingIsWrittenWhileNoCarrierIsInDoubt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := plugIn(t, map[string]string{"ATD": "\r\nCONNECT\r\n|\r\n" + noCarrier})
