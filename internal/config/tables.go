@@ -1,6 +1,7 @@
 package config
 
 import (
+	"iter"
 	"maps"
 	"reflect"
 )
@@ -12,11 +13,25 @@ type Source func() *Node
 // Each is found by its type, so a feature's entries have a type of their own.
 type featureTables map[reflect.Type]featureTable
 
-type featureTable interface{ clone() featureTable }
+type featureTable interface {
+	clone() featureTable
+	lines(yield func(Line) bool) (more bool)
+}
 
 type tableOf[K comparable, V any] map[K]V
 
 func (t tableOf[K, V]) clone() featureTable { return maps.Clone(t) }
+
+func (t tableOf[K, V]) lines(yield func(Line) bool) (more bool) {
+	if reflect.TypeFor[V]().Implements(reflect.TypeFor[LineHolder]()) {
+		for _, entry := range t {
+			if !yield(any(entry).(LineHolder).Line()) {
+				return false
+			}
+		}
+	}
+	return true
+}
 
 func (tables featureTables) clone() featureTables {
 	clones := make(featureTables, len(tables))
@@ -24,6 +39,25 @@ func (tables featureTables) clone() featureTables {
 		clones[kind] = table.clone()
 	}
 	return clones
+}
+
+// A LineHolder is a feature's entry that has a line, which Lines then finds.
+type LineHolder interface{ Line() Line }
+
+// Lines returns the lines of the stations and of the features' entries, in no order.
+func (n *Node) Lines() iter.Seq[Line] {
+	return func(yield func(Line) bool) {
+		for _, station := range n.Stations {
+			if !yield(station.Line) {
+				return
+			}
+		}
+		for _, table := range n.Features {
+			if !table.lines(yield) {
+				return
+			}
+		}
+	}
 }
 
 // Entries returns a feature's table, which is nil if it has no entry.

@@ -29,16 +29,16 @@ const (
 func certificateFeature() feature.Feature {
 	return feature.Feature{
 		Warnings: func(c *config.Node) []string {
-			return certs.ExpiryWarnings(certificatePaths(stationCertificates(c)...)...)
+			return certs.ExpiryWarnings(certificatePaths(lineCertificates(c)...)...)
 		},
 		Start: feature.Needing(watchCertificates),
 	}
 }
 
-func stationCertificates(c *config.Node) (files []certs.Files) {
-	for _, station := range c.Stations {
-		if station.Certificate != "" {
-			files = append(files, certs.Files{Certificate: station.Certificate, Authority: station.Authority})
+func lineCertificates(c *config.Node) (files []certs.Files) {
+	for line := range c.Lines() {
+		if line.Certificate != "" {
+			files = append(files, certs.Files{Certificate: line.Certificate, Authority: line.Authority})
 		}
 	}
 	return files
@@ -71,7 +71,7 @@ type certificateWatch struct {
 func watchCertificates(n certificateNeeds) (feature.Running, error) {
 	w := &certificateWatch{certificateNeeds: n, changed: make(chan struct{}, 1)}
 	w.look()
-	w.warn(certificatePaths(n.API)) // the stations' come with the configuration's warnings
+	w.warn(certificatePaths(n.API)) // the lines' come with the configuration's warnings
 	ctx, stop := context.WithCancel(context.Background())
 	stopped := make(chan struct{})
 	go func() {
@@ -104,7 +104,7 @@ func (w *certificateWatch) run(ctx context.Context) {
 }
 
 func (w *certificateWatch) paths() []string {
-	return certificatePaths(append(stationCertificates(w.Config()), w.API)...)
+	return certificatePaths(append(lineCertificates(w.Config()), w.API)...)
 }
 
 func (w *certificateWatch) look() {

@@ -3,6 +3,7 @@ package nsm
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -87,6 +88,21 @@ func TestACertificateThatWillSoonEndIsWarnedOf(t *testing.T) {
 		if got != float64(ends.Unix()) {
 			w.t.Errorf("the metric is %v, want %v", got, ends.Unix())
 		}
+	})
+}
+
+func TestTheCertificateOfAnNDLLineIsWarnedOfToo(t *testing.T) {
+	inWorld(t, func(w *world) {
+		dir := w.t.TempDir()
+		_, authorityErr := certs.CreateAuthority(dir, 1000*time.Hour)
+		files, err := certs.CreateNode(dir, 1, nil, time.Hour)
+		source, sourceErr := filepath.Abs("../../examples/ndl/teletype.ndl")
+		if err := errors.Join(authorityErr, err, sourceErr); err != nil {
+			w.t.Fatal(err)
+		}
+		a := w.lettered('A', "", fmt.Sprintf("NDL = %q", source))
+		a.shows(fmt.Sprintf(`ADD LINE TTY (LISTEN="tls://:1", CERTIFICATE=%q, KEY=%q, AUTHORITY=%q)`, files.Certificate, files.Key, files.Authority),
+			"Warning: the certificate in "+files.Certificate+" expires at")
 	})
 }
 

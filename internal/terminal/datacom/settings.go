@@ -76,7 +76,8 @@ type settings struct {
 
 func linesOf(c *config.Node) map[string]settings { return config.Entries[string, settings](c) }
 
-func (s settings) plain() config.Line {
+// Line implements config.LineHolder.
+func (s settings) Line() config.Line {
 	return config.Line{
 		Dial: s.Dial, Listen: s.Listen, Device: s.Device, Speed: s.Speed, RTSCTS: s.RTSCTS, HangUp: s.HangUp,
 		Modem: s.Modem, ModemSetup: s.ModemSetup, ModemInit: s.ModemInit,
@@ -84,17 +85,17 @@ func (s settings) plain() config.Line {
 	}
 }
 
-func (s settings) hasMedium() bool { return s.plain().Address() != "" }
+func (s settings) hasMedium() bool { return s.Line().Address() != "" }
 
 // hasUART reports whether the characters go through a real serial port, here or in a server.
-func (s settings) hasUART() bool { return s.Device != "" || s.plain().Medium() == config.MediumRFC2217 }
+func (s settings) hasUART() bool { return s.Device != "" || s.Line().Medium() == config.MediumRFC2217 }
 
 // medium returns the medium as it is set up to carry a line.
 //
 // The DCP makes the parity of a seven-bit code itself, as the eighth bit, which is the same
 // on the wire as a UART's. Any other size has its parity from the UART.
 func (s settings) medium(l *ndl.Line) config.Line {
-	c, format, t := s.plain(), l.Adapter().Format(), l.Terminal()
+	c, format, t := s.Line(), l.Adapter().Format(), l.Terminal()
 	if !s.hasUART() {
 		return c
 	}
@@ -128,7 +129,7 @@ func (s settings) validate(l *ndl.Line) error {
 		return errors.New("it has no stations in the source")
 	case !s.hasMedium() && !l.Type.Has(ndl.Remote):
 		return errors.New("give it DIAL, LISTEN or DEVICE")
-	case s.plain().Medium() == config.MediumUDP:
+	case s.Line().Medium() == config.MediumUDP:
 		return errors.New("udp:// carries frames, and not characters; use tcp://")
 	case s.Listen != "" && l.Type.Has(ndl.Remote|ndl.DialOut):
 		return errors.New("it dials out, so it needs DIAL or DEVICE")
@@ -137,7 +138,7 @@ func (s settings) validate(l *ndl.Line) error {
 	case s.StopBits != 0 && !s.hasUART():
 		return errors.New("STOPBITS is for a serial port, which DEVICE or an rfc2217:// address names")
 	}
-	return s.plain().Validate()
+	return s.Line().Validate()
 }
 
 func lineNames(n *ndl.Network) (names []string) {
@@ -200,7 +201,7 @@ func warnings(c *config.Node) (warnings []string) {
 	}
 	for _, l := range source.network.Lines {
 		line, added := linesOf(c)[l.Name]
-		if line.Listen != "" && line.plain().BeyondLoopback() && line.plain().Medium() != config.MediumTLS {
+		if line.Listen != "" && line.Line().BeyondLoopback() && line.Line().Medium() != config.MediumTLS {
 			warnings = append(warnings, fmt.Sprintf("line %s listens beyond loopback with no TLS: whoever reaches %s is its terminals", l.Name, line.Listen))
 		}
 		if !slices.ContainsFunc(l.Stations, func(s *ndl.Station) bool { return runsProgram(c, s) }) || !added {

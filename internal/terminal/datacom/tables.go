@@ -49,7 +49,7 @@ func (s *Server) lineTable() *api.Table {
 	for _, c := range s.sorted() {
 		c.mu.Lock()
 		state, reason := c.stateLocked()
-		medium, counts, ready := c.identity.settings.plain().Address(), c.line.Counts, 0
+		medium, counts, ready := c.identity.settings.Line().Address(), c.line.Counts, 0
 		if c.endpoint != nil {
 			medium = c.endpoint.Addr()
 		}
@@ -67,7 +67,7 @@ func (s *Server) lineTable() *api.Table {
 	defer s.mu.Unlock()
 	for _, name := range slices.Sorted(maps.Keys(s.dialers)) {
 		if d := s.dialers[name]; s.circuits[name] == nil {
-			addRow(t, name, []string{"IDLE", "CONNECTED"}[len(d.inUse)], d.settings.plain().Address(), "DIALOUT", "", "", "", "", "", "")
+			addRow(t, name, []string{"IDLE", "CONNECTED"}[len(d.inUse)], d.settings.Line().Address(), "DIALOUT", "", "", "", "", "", "")
 		}
 	}
 	return t
