@@ -311,7 +311,8 @@ func (f *File) wait(ctx context.Context, want Events) (Events, error) {
 	for f.events()&want == 0 {
 		// A reader that waits asks no more, and cannot know which subfiles' writers have
 		// something to send. So every starved subfile may have a message.
-		for want&InputEvent != 0 && f.want() {
+		for more := want&InputEvent != 0; more; {
+			more = f.want()
 		}
 		if err := f.level.await(ctx, &f.waiters, want); err != nil {
 			return 0, err

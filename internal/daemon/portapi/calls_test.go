@@ -101,7 +101,8 @@ func TestRefusedListenLeavesCallersWaiting(t *testing.T) {
 // fill writes to a subfile until it takes no more.
 func (c directCaller) fill(number, index uint32) {
 	write := &api.WritePortRequest{Port: number, Subfile: index, Messages: [][]byte{{1}}, Timeout: durationpb.New(0)}
-	for must(c.Write(c.ctx, write)).GetWritten() > 0 {
+	for room := true; room; {
+		room = must(c.Write(c.ctx, write)).GetWritten() > 0
 	}
 }
 
