@@ -42,7 +42,7 @@ var mutations = []mutation{
 	{"the key check is skipped", "identity", "port/seal/handshake.go", []string{"r.key != pinned", "r.key != r.key"}},
 	{"a pinned host may drop back to protocol 1", "identity", "config/keys.go", []string{"Pinned() ||", "Pinned() && false ||"}},
 	{"a plain frame is believed", "(promise|liveness)", "port/selector.go", []string{"case h.sealed():", "case false:"}},
-	{"a greeting ends dialogs with a pinned host", "(promise|liveness|hang)", "port/greeting/greeting.go", []string{"restarted, renamed = false, renamed", "renamed = renamed"}},
+	{"a greeting ends dialogs with a pinned host", "(promise|liveness|hang)", "port/greeting/greeting.go", []string{"restarted = false", ""}},
 	{"an outage of 45 s ends dialogs", "liveness", "port/path.go", []string{"h.level.config.HostUnreachableTimeout", "45*time.Second"}},
 	{"a standing call is not made again", "liveness", "station/station.go", []string{"placeCall && st.call.standing == nil:", "placeCall:"}},
 	{"a station outlives its X.25 circuit", "(liveness|routes)", "station/x25/dialog.go", []string{"now.ended = c.err", ""}},
