@@ -170,15 +170,19 @@ func (c *Call) request(ctx context.Context, kind uint64, request *api.X25Request
 }
 
 func (c *Call) await(ctx context.Context, lane *callLane) (*api.X25Response, error) {
+	var response *api.X25Response
 	select {
-	case response := <-lane.response:
-		lane.unanswered = false
-		return response, callFailure(response)
+	case response = <-lane.response:
 	case <-c.gone:
-		return nil, c.Err()
+		if len(lane.response) == 0 { // one that came before the stream ended still counts
+			return nil, c.Err()
+		}
+		response = <-lane.response
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
+	lane.unanswered = false
+	return response, callFailure(response)
 }
 
 func (c *Call) perform(ctx context.Context, kind uint64, request *api.X25Request) error {

@@ -97,3 +97,19 @@ func TestAClientReturnsSoonAfterALongOutage(t *testing.T) {
 		}
 	})
 }
+
+// Go's select chooses at random among what is ready, so this is tried many times.
+func TestDataThatCameJustBeforeACallsStreamEndedIsReceived(t *testing.T) {
+	call := &Call{gone: make(chan struct{}), err: ErrNoDaemon}
+	close(call.gone)
+	for range 100 {
+		lane, data := &callLane{response: make(chan *api.X25Response, 1)}, new(api.X25Response)
+		lane.response <- data
+		if got, err := call.await(t.Context(), lane); got != data || err != nil {
+			t.Fatalf("got %v, %v", got, err)
+		}
+		if _, err := call.await(t.Context(), lane); !errors.Is(err, ErrNoDaemon) {
+			t.Fatalf("after the data came %v", err)
+		}
+	}
+}
