@@ -21,7 +21,7 @@ func (service) slowToOpen() bool { return false }
 
 func (s service) ends(string) (from, to string) {
 	from = map[config.PortSecurity]string{"": "nobody", config.PublicPort: "anyone", config.PrivatePort: s.Usercode, config.GuardedPort: "guarded"}[s.security()]
-	if s.Host != "" {
+	if s.callersHost() != port.AnyHost {
 		from += " at " + s.Host
 	}
 	return from, cmp.Or(s.Connect, s.Program)
@@ -43,9 +43,17 @@ func (s service) isStale(e *entrance, named func(path string) bool) bool {
 	return e == nil || err != nil || !reflect.DeepEqual(rules, e.guard)
 }
 
+// callersHost takes * for any host, as PROGRAM does.
+func (s service) callersHost() string {
+	if s.Host == "" || s.Host == "*" {
+		return port.AnyHost
+	}
+	return s.Host
+}
+
 // admits repeats the port level's judgment, for a dialog that is already open.
 func (s service) admits(rules *guard.Rules, peer port.Peer) bool {
-	if s.Host != "" && s.Host != port.AnyHost && wire.FoldName(s.Host) != wire.FoldName(peer.Host) {
+	if host := s.callersHost(); host != port.AnyHost && wire.FoldName(host) != wire.FoldName(peer.Host) {
 		return false
 	}
 	if s.Guard != "" {
@@ -67,7 +75,7 @@ func (s service) open(t *tunnel) (*entrance, error) {
 	security := map[config.PortSecurity]port.Security{config.PublicPort: port.Public, config.PrivatePort: port.Private, config.GuardedPort: port.Guarded}
 	listener, err := t.Ports.Listen(port.User(caller.System()),
 		port.Attributes{Title: t.name, MyName: splice.Name, Security: security[s.security()], Guard: rules},
-		port.SubfileAttributes{Host: cmp.Or(s.Host, port.AnyHost), YourUsercode: s.Usercode, Compression: s.Compression})
+		port.SubfileAttributes{Host: s.callersHost(), YourUsercode: s.Usercode, Compression: s.Compression})
 	if err != nil {
 		return nil, err
 	}

@@ -177,7 +177,7 @@ func warnings(c *config.Node) (warnings []string) {
 		if s.security() == "" {
 			warn("SERVICE %s: %v", name, errNobody)
 		} else if _, err := s.readGuard(); err != nil {
-			warn("SERVICE %s admits nobody: %v", name, err)
+			warn("SERVICE %s admits nobody, unless it still has rules that it read earlier: %v", name, err)
 		}
 		if s.Guard != "" {
 			warnings = append(warnings, guard.Warnings(s.Guard)...)

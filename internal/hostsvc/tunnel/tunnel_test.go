@@ -261,13 +261,15 @@ func TestNamingAGuardFileAgainReadsItAgain(t *testing.T) {
 }
 
 func TestACallerThatAnyHostAdmitsOutlastsAChange(t *testing.T) {
-	calling(func(t *testing.T, do func(string), call func(string) (*port.Subport, error)) {
-		do(`ADD SERVICE WEB (CONNECT="tcp://127.0.0.1:80", SECURITYTYPE=PUBLIC, HOST=".")`)
-		bob, err := call("BOB")
-		succeed(t, err)
-		do("MODIFY SERVICE WEB (MAXCONNECTIONS=9)")
-		succeed(t, bob.Status().End)
-	})(t)
+	for _, anyHost := range []string{`"."`, "*"} {
+		t.Run(anyHost, calling(func(t *testing.T, do func(string), call func(string) (*port.Subport, error)) {
+			do(`ADD SERVICE WEB (CONNECT="tcp://127.0.0.1:80", SECURITYTYPE=PUBLIC, HOST=` + anyHost + ")")
+			bob, err := call("BOB")
+			succeed(t, err)
+			do("MODIFY SERVICE WEB (MAXCONNECTIONS=9)")
+			succeed(t, bob.Status().End)
+		}))
+	}
 }
 
 func TestAProgramIsStartedForEachCaller(t *testing.T) {
