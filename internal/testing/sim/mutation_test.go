@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -69,15 +70,15 @@ func TestMutationsAreCaught(t *testing.T) {
 	}
 	for _, m := range mutations {
 		t.Run(m.name, func(t *testing.T) {
-			tests := []string{"Simulation"}
+			// The first failure may be of another check, so the last run goes through every seed.
+			runs := [][]string{{"-run=Simulation", "-failfast"}, {"-run=Simulation"}}
 			if strings.HasPrefix(m.file, "port/") || strings.HasPrefix(m.file, "config/") {
-				tests = []string{"HostileRelay", "Simulation"} // the relay attacks only the port level and its keys
+				runs = slices.Insert(runs, 0, []string{"-run=HostileRelay", "-failfast"}) // the relay attacks only the port level and its keys
 			}
-			// Each test runs alone, since the first may stop at a different check.
 			var all []byte
-			for _, test := range tests {
-				output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", m.overlay(t),
-					"-run", test, "-failfast", ".", "-seeds", "300", "-patience", "20").CombinedOutput()
+			for _, run := range runs {
+				args := slices.Concat([]string{"test", "-vet=off", "-overlay", m.overlay(t)}, run, []string{".", "-seeds", "300", "-patience", "20"})
+				output, err := exec.CommandContext(t.Context(), "go", args...).CombinedOutput()
 				if finding := regexp.MustCompile(m.check + `: .{0,90}`).Find(output); err != nil && finding != nil {
 					t.Logf("%s: %s", regexp.MustCompile(`seed[ _]\d+|Simulation/\d+`).Find(output), finding)
 					return
