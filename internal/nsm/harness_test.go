@@ -2,6 +2,7 @@ package nsm
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -136,3 +137,13 @@ var (
 	system = caller.System()
 	ann    = caller.Identity{Usercode: "ANN"}
 )
+
+// writer returns a function that replaces what a file holds.
+func (w *world) writer(path string) func(text string) {
+	return func(text string) {
+		w.t.Helper()
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			w.t.Fatal(err)
+		}
+	}
+}

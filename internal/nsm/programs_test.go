@@ -2,7 +2,6 @@ package nsm
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -116,11 +115,7 @@ func TestProgramAgentsAreLimitedAndGuarded(t *testing.T) {
 func TestNamingAGuardFileAgainReadsItAgain(t *testing.T) {
 	inWorld(t, func(w *world) {
 		path := filepath.Join(w.t.TempDir(), "guard")
-		allow := func(rule string) {
-			if err := os.WriteFile(path, []byte(rule), 0o600); err != nil {
-				w.t.Fatal(err)
-			}
-		}
+		allow := w.writer(path)
 		allow("ALLOW BOB")
 		guarded := fmt.Sprintf("PROGRAMAGENTSECURITY = GUARDED %q", path)
 		a := w.start("A", guarded+"; PROGRAM OPS")

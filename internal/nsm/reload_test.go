@@ -24,11 +24,7 @@ ADD STATION ATOB TYPE=BDLCDEDICATED (DIAL="tcp://b:4900");
 // startFromFile starts host A, and returns the func that rewrites its init file.
 func (w *world) startFromFile(text string) (a host, write func(string)) {
 	path := filepath.Join(w.t.TempDir(), "a.init")
-	write = func(text string) {
-		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-			w.t.Fatal(err)
-		}
-	}
+	write = w.writer(path)
 	write(text)
 	a = w.start("A", "")
 	if err := a.Init(w.t.Context(), path); err != nil {
@@ -119,11 +115,7 @@ func TestNetSeesLoadedFilesAndPasswords(t *testing.T) {
 	inWorld(t, func(w *world) {
 		t := w.t
 		more := filepath.Join(t.TempDir(), "users")
-		user := func(text string) {
-			if err := os.WriteFile(more, []byte(text), 0o600); err != nil {
-				t.Fatal(err)
-			}
-		}
+		user := w.writer(more)
 		user(`ADD USER ANN (PASSWORD="one")`)
 		a, _ := w.startFromFile(fmt.Sprintf("%s LOAD %q; ENDINIT", reloadable, more))
 		user(`ADD USER ANN (PASSWORD="one") % a new comment, and so a new salt`)
@@ -201,11 +193,7 @@ func TestTheCommandsOfAFileAreLogged(t *testing.T) {
 func TestAGuardFileIsWatchedAndReloaded(t *testing.T) {
 	inWorld(t, func(w *world) {
 		path := filepath.Join(w.t.TempDir(), "guard")
-		allow := func(rule string) {
-			if err := os.WriteFile(path, []byte(rule), 0o600); err != nil {
-				w.t.Fatal(err)
-			}
-		}
+		allow := w.writer(path)
 		allow("ALLOW BOB")
 		a, _ := w.startFromFile(fmt.Sprintf("%s PROGRAMAGENTSECURITY = GUARDED %q; PROGRAM OPS; ENDINIT", reloadable, path))
 		admitted := func() bool {
